@@ -38,6 +38,7 @@ SENSOR = row_type(
     bias_y_m="f8",
     latency_s="f8",
     offset_m="f8",
+    offset_sigma_m="f8",
 )
 
 

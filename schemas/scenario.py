@@ -50,6 +50,8 @@ class TrueSensor(Table):
     bias_y_m: Metres | None = None
     latency_s: Annotated[float, Field(ge=-3, le=3)] | None = None
     offset_m: Metres | None = None
+    offset_sigma_m: Annotated[float, Field(ge=0, le=100)] | None = None
+    latency_sigma_s: Annotated[float, Field(ge=0, le=10)] | None = None
     period_s: Annotated[float, Field(ge=0.1, le=20)] | None = None
     delay_s: Annotated[float, Field(ge=0, le=30)] | None = None
     detection: Share | None = None

@@ -52,6 +52,11 @@ class SensorError(Table):
     bias_y_m: Annotated[float, Field(ge=-1000, le=1000)] = 0.0
     latency_s: Annotated[float, Field(ge=-3, le=3)] = 0.0
     offset_m: Annotated[float, Field(ge=-100, le=100)] = 0.0
+    offset_sigma_m: Annotated[float, Field(ge=0, le=100)] | None = None
+
+
+_USUAL_OFFSET_SPREAD = 0.15
+"""Aircraft differ in size, so a sensor's offset is known only to about this share."""
 
 
 def _error(sigma_m: float, tau_s: float, white: float, latency_s: float, per_km_m: float) -> SensorError:
@@ -89,7 +94,8 @@ class Sensor(Table):
         return kind.lower().replace("-", "") if isinstance(kind, str) else kind
 
     def full_error(self) -> dict[str, float]:
-        return DEFAULT_ERRORS[self.kind].model_dump() | self.error.model_dump(exclude_none=True)
+        spread = {"offset_sigma_m": _USUAL_OFFSET_SPREAD * abs(self.error.offset_m)}
+        return DEFAULT_ERRORS[self.kind].model_dump() | spread | self.error.model_dump(exclude_none=True)
 
 
 SensorName = Annotated[str, Field(pattern=r"^\w[\w.-]{0,31}$")]

@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.proof.runs import SITE, Finding, site_with, traffic
 from processors.assessment.calibration import calibrate
 from schemas.scenario import Scenario, Traffic, TrueSensor
-from streams.runtime.calibrating import sensor_differences
+from streams.runtime.calibrating import sensor_sightings
 from streams.sources.simulator.sensors import Simulation
 
 TRUE = {
@@ -25,8 +25,8 @@ def calibrated(seed):
     scenario, parts = Scenario(duration_s=1200, traffic=_TRAFFIC, sensors=sensors), []
     for number in range(_ROUNDS):
         simulation = Simulation(site, traffic(seed, _TRAFFIC), seed * _ROUNDS + number, scenario)
-        parts.append(sensor_differences(site, simulation))
-        parts[-1]["key"] += number << 48
+        parts.append(sensor_sightings(site, simulation))
+        parts[-1]["track"] += number << 24
     return calibrate(site, np.concatenate(parts)).errors
 
 

@@ -9,7 +9,18 @@ from typer import Option
 from schemas.errors import InputError
 from streams.cli.options import Day, SensorFiles, SiteFile
 
-_KEYS = ("sigma_m", "tau_s", "white_fraction", "bias_x_m", "bias_y_m", "latency_s", "offset_m")
+_KEYS = (
+    "sigma_m",
+    "tau_s",
+    "white_fraction",
+    "bias_x_m",
+    "bias_y_m",
+    "latency_s",
+    "latency_sigma_s",
+    "offset_m",
+    "offset_sigma_m",
+)
+_COLUMN_WIDTH = 17
 
 
 def calibrate(
@@ -23,28 +34,40 @@ def calibrate(
     """Estimate each sensor's errors from recordings. Needs no truth."""
     from processors.assessment import calibration
     from streams.cli.terminal import announce_compilation
-    from streams.runtime.calibrating import sensor_differences
+    from streams.runtime.calibrating import sensor_sightings
     from streams.sources.recording import Recording, parse_sensor_files
     from streams.sources.site_file import load_site
 
     announce_compilation()
     site = load_site(site_file)
     recording = Recording(site, parse_sensor_files(files, site), day and day.date())
-    result = calibration.calibrate(site, sensor_differences(site, recording))
+    result = calibration.calibrate(site, sensor_sightings(site, recording))
     if not result.errors:
         raise InputError(
             f"no two sensors saw the same targets move on the ground for {calibration.MIN_SAMPLES} s"
         )
-    width = max(map(len, ("sensor", *result.errors)))
-    print(f"{'sensor':{width}}", "  seconds", *(f"{key:>9}" for key in _KEYS))
-    for name, error in result.errors.items():
-        cells = (f"{f'{error[key]:.2f}' if key in error else '-':>{max(len(key), 9)}}" for key in _KEYS)
-        print(f"{name:{width}} {result.samples[name]:9,}", *cells)
+    width = max(_COLUMN_WIDTH, *map(len, result.errors))
+    lines = [("", *result.errors), ("seconds", *(f"{count:,}" for count in result.samples.values()))]
+    for key in _KEYS:
+        cells = (
+            _cell(error.get(key), result.standard_errors[name].get(key))
+            for name, error in result.errors.items()
+        )
+        lines.append((key, *cells))
+    for heading, *row in lines:
+        print(f"{heading:{max(map(len, _KEYS))}}", *(f"{cell:>{width}}" for cell in row))
+    print("After +- stands the standard error. A value without one was taken as right.")
     for note in result.notes:
         print(f"Note: {note}")
     if out:
         _write_site(site_file, out, result.errors)
         print(f"The site file with these settings is {out}")
+
+
+def _cell(value: float | None, standard_error: float | None) -> str:
+    if value is None:
+        return "-" + " " * 9
+    return f"{value:.2f}" + (" " * 9 if standard_error is None else f" +- {standard_error:<5.2f}")
 
 
 def _write_site(source: Path, path: Path, errors: dict[str, dict[str, float]]) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from processors.assessment.differences import differences
+from processors.assessment.differences import sightings
 from schemas.batch import Batch, as_batch
 from schemas.records import Observations
 from schemas.rows import Rows, join_rows
@@ -10,7 +10,7 @@ from schemas.site import Site
 from streams.topology import STAGES
 
 
-def sensor_differences(site: Site, source: Iterable[Rows | Batch]) -> Rows:
+def sensor_sightings(site: Site, source: Iterable[Rows | Batch]) -> Rows:
     """Of the reports as they were sent. The site's corrections only help to find their targets."""
     associate, fuse = STAGES["associate"].build(site), STAGES["fuse"].build(site)
     heads, plots, tracks = ([part] for part in (*Batch().observations, Batch().tracks))
@@ -23,4 +23,4 @@ def sensor_differences(site: Site, source: Iterable[Rows | Batch]) -> Rows:
     for at, name in enumerate(site.sensor_names):
         sent["x_m"][sent["sensor"] == at] += site.sensors[name].error.bias_x_m
         sent["y_m"][sent["sensor"] == at] += site.sensors[name].error.bias_y_m
-    return differences(Observations(join_rows(heads), sent), join_rows(tracks))
+    return sightings(Observations(join_rows(heads), sent), join_rows(tracks))

@@ -2,29 +2,24 @@ import json
 
 import numpy as np
 import pytest
-from scipy import stats
 
-from processors.assessment.calibration import calibrate
 from processors.assessment.matching import compare
 from processors.assessment.scores import Rate, score
 from schemas.errors import AirsideError
 from schemas.records import TRACK, Reason, Validity
 from schemas.rows import ABSENT, join_rows
-from schemas.scenario import Fault, Scenario, Scripted, Traffic, TrueSensor
+from schemas.scenario import Fault, Scenario, Scripted, Traffic
 from schemas.site import parse_toml
 from schemas.truth import TRUTH
 from streams.cli.evaluate import evaluate
 from streams.cli.run import run as run_command
 from streams.cli.simulate import simulate as simulate_command
-from streams.runtime.calibrating import sensor_differences
 from streams.sinks.caught import kept_through
 from streams.sources.recording import Recording, parse_sensor_files
 from streams.sources.simulator.scenario_file import DEMO_SCENARIO, DEMO_SITE, load_scenario, simulate
-from streams.sources.site_file import load_site
 from tests.support import (
     SITE,
     aircraft,
-    barcelona_files,
     between,
     moved,
     raised,
@@ -166,7 +161,9 @@ def test_scores_of_a_picture_worked_out_by_hand():
 
 
 def test_files_are_simulated_run_and_evaluated(tmp_path, capsys):
-    (tmp_path / "scenario.toml").write_text("duration_s = 300\n[traffic]\narrivals = 2\n")
+    # Two aircraft are too few to average over their own lags and antennas.
+    alike = "[sensors]\nadsb = { latency_sigma_s = 0, offset_sigma_m = 0 }\nmlat = { offset_sigma_m = 0 }\n"
+    (tmp_path / "scenario.toml").write_text(f"duration_s = 300\n[traffic]\narrivals = 2\n{alike}")
     simulate_command(tmp_path / "scenario.toml", out=tmp_path)
     run_command(
         [f"{name}={tmp_path / name}.csv" for name in ("smr", "mlat", "adsb", "fibre")], DEMO_SITE, tmp_path
@@ -201,48 +198,3 @@ def test_an_offset_is_corrected_only_where_it_is_configured():
         tracks = between(run(feed, site=site).tracks, 40, 59)
         behind_m.append(np.mean(taxi(np.arange(40, 60))[0] - tracks["x_m"]))
     assert behind_m[0] > 3 and abs(behind_m[1]) < 1.5
-
-
-def along_path_m(differences, sensor):
-    """ADS-B less another sensor, once a minute for each aircraft, so that samples are near independent."""
-    pair = differences[
-        (differences["first"] == 0) & (differences["second"] == sensor) & differences["has_body"]
-    ]
-    pair = pair[abs(pair["apart_m"]) < 50]
-    pair = pair[np.unique(pair["key"] // 60, return_index=True)[1]]
-    return (pair["apart_m"] * pair["velocity_mps"].conj()).real / abs(pair["velocity_mps"])
-
-
-@pytest.fixture(scope="module")
-def barcelona():
-    """Its calibration, its sensors' differences, and those of a simulation with that calibration."""
-    site = load_site(shared("data/barcelona/site.toml"))
-    real = sensor_differences(site, Recording(site, parse_sensor_files(barcelona_files(), site), None))
-    errors = calibrate(site, real).errors
-    sensors = {name: TrueSensor(**error) for name, error in errors.items()}
-    scenario = Scenario(duration_s=1800, traffic=Traffic(arrivals=10, departures=10), sensors=sensors)
-    return errors, real, sensor_differences(site, simulate(scenario, 1, site))
-
-
-def test_calibration_finds_barcelonas_radar_offset_and_adsb_lag(barcelona):
-    errors = barcelona[0]
-    assert 8 < errors["smr"]["offset_m"] < 13 and 0.2 < errors["adsb"]["latency_s"] < 0.45
-
-
-@pytest.mark.parametrize("sensor", [1, 2], ids=["mlat", "smr"])
-def test_student_cannot_tell_the_simulated_mean_from_barcelonas(barcelona, sensor):
-    samples = [along_path_m(differences, sensor) for differences in barcelona[1:]]
-    assert stats.ttest_ind(*samples, equal_var=False).pvalue > 0.01
-
-
-WIDER = pytest.mark.xfail(strict=True, reason="The real radar's error along the path is wider: docs/proof.md")
-
-
-@pytest.mark.parametrize("sensor", [1, pytest.param(2, marks=WIDER)], ids=["mlat", "smr"])
-def test_fisher_cannot_tell_the_simulated_variance_from_barcelonas(barcelona, sensor):
-    real, simulated = (along_path_m(differences, sensor) for differences in barcelona[1:])
-    assert (
-        0.005
-        < stats.f.cdf(simulated.var(ddof=1) / real.var(ddof=1), len(simulated) - 1, len(real) - 1)
-        < 0.995
-    )

@@ -39,7 +39,12 @@ def true_model(site: Site, name: str, given: TrueSensor) -> dict[str, float]:
         dict.fromkeys(_FLAWS, 0.0) | _USUAL | {"period_s": sensor.period_s} | _BY_KIND.get(sensor.kind, {})
     )
     stated = sensor.model_dump(include={"period_s"}, exclude_unset=True)
-    return model | stated | sensor.full_error() | given.model_dump(exclude_none=True)
+    truly = given.model_dump(exclude_none=True)
+    error = sensor.error.model_copy(update={key: truly[key] for key in truly.keys() & {"offset_m"}})
+    believed = sensor.model_copy(update={"error": error}).full_error()
+    # Elsewhere, and by default, this key is only doubt about a latency that all targets share.
+    believed["latency_sigma_s"] = (sensor.kind == "adsb" and error.latency_sigma_s) or 0.0
+    return model | stated | believed | truly
 
 
 class Observer:
@@ -59,6 +64,12 @@ class Observer:
         self._is_split, self._numbers = np.zeros(count, bool), np.arange(count)
         self._size = random.uniform(0.75, 1.25, count) * (fleet.target_class != TargetClass.VEHICLE)
         self._spots_m = self._anywhere(_CLUTTER_SPOTS)
+        # Each aircraft has its own shape, antennas and avionics. A few are far later than most.
+        model, own = self._model, np.random.default_rng([seed, 2, *name.encode()])
+        self._offset_m = (model["offset_m"] + model["offset_sigma_m"] * own.normal(size=count)) * (
+            self._size > 0
+        )
+        self._latency_s = model["latency_s"] + model["latency_sigma_s"] * (own.exponential(size=count) - 1)
 
     def until(self, end_s: float) -> Rows:
         """The reports of every scan that begins before then and has not been given yet."""
@@ -71,7 +82,7 @@ class Observer:
         grid_s = (scans[:, None] + self._phases) * period_s
         alive = (grid_s >= fleet.first_s) & (grid_s <= fleet.last_s)
         which, times_s = np.nonzero(alive)[1], grid_s[alive]
-        states = fleet.states(which, times_s - self._model["latency_s"])
+        states = fleet.states(which, times_s - self._latency_s[which])
         seen = self._sight(which, times_s, states, unit[alive], glitch_m[alive])
         for fault in self._faults:
             apply_fault(fault, seen, fleet)
@@ -116,7 +127,7 @@ class Observer:
         white = model["white_fraction"]
         errors_m = sigma_m * (np.sqrt(1 - white**2) * unit + white * self._normal(len(which))) + glitch_m
         errors_m += complex(model["bias_x_m"], model["bias_y_m"])
-        errors_m -= model["offset_m"] * self._size[which] * np.exp(1j * states.heading_rad)
+        errors_m -= self._offset_m[which] * np.exp(1j * states.heading_rad)
         is_seen = self._can_see(which, times_s, states) & (
             self._random.random(len(which)) < model["detection"]
         )
