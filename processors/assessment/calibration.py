@@ -171,7 +171,28 @@ class _Fit:
         """Fills in the estimates. False if they were still moving."""
         starts = np.flatnonzero(np.diff(rows["track"])) + 1
         chunks = np.split(rows, starts[np.diff(starts // _CHUNK_ROWS, prepend=0) > 0])
-        guess, is_settled, damping, last = self._start, False, 1.0, np.zeros(len(self._start))
+        # A sample of a long recording brings the guess near at a fraction of the cost.
+        guess = (
+            self._start
+            if len(chunks) < 4
+            else self._climb(chunks[1 :: (len(chunks) + 1) // 2], self._start)[0]
+        )
+        guess, errors, is_settled = self._climb(chunks, guess)
+        model = self._model(guess)
+        result.errors = {name: {key: model[name][key] for key in _SHIFT_RANGES} for name in model}
+        result.standard_errors = {name: {} for name in model}
+        for (name, key), value, error in zip(self._unknowns, guess, errors, strict=True):
+            result.errors[name][key] = model[name][key]
+            result.standard_errors[name][key] = (
+                float(error * model[name][key])
+                if key in _LOGARITHMIC
+                else _from_scale(key, value + error) - model[name][key]
+            )
+        return is_settled
+
+    def _climb(self, chunks: list[Rows], guess: Floats) -> tuple[Floats, Floats, bool]:
+        """The likeliest guess, its standard errors, and whether it settled."""
+        damping, last = 1.0, np.zeros(len(guess))
         for _ in range(_MOST_PASSES):
             parts = [self._scores(chunk, guess) for chunk in chunks]
             scores, information = np.vstack([p[0] for p in parts]), self._prior + sum(p[1] for p in parts)
@@ -190,17 +211,7 @@ class _Fit:
             errors = np.sqrt(np.maximum(np.diag(covariance), scatter.sum(axis=0)))
             if is_settled := bool((abs(damping * move) < _SETTLED_ERRORS * errors).all()):
                 break
-        model = self._model(guess)
-        result.errors = {name: {key: model[name][key] for key in _SHIFT_RANGES} for name in model}
-        result.standard_errors = {name: {} for name in model}
-        for (name, key), value, error in zip(self._unknowns, guess, errors, strict=True):
-            result.errors[name][key] = model[name][key]
-            result.standard_errors[name][key] = (
-                float(error * model[name][key])
-                if key in _LOGARITHMIC
-                else _from_scale(key, value + error) - model[name][key]
-            )
-        return is_settled
+        return guess, errors, is_settled
 
     def _model(self, guess: Floats) -> Errors:
         model = {name: given | {"latency_sigma_s": 0.0} for name, given in self._given.items()}

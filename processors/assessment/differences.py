@@ -10,7 +10,8 @@ SIGHTING = row_type(track="i8", second="i8", sensor="i8", apart_m="c16", velocit
 """A report, moved along the path to its whole second, less the track's place then. As east + j north."""
 
 _TRACK_SPAN_S = 1 << 24
-_VELOCITY_HALF_SPAN_S = 2
+_VELOCITY_HALF_SPAN_S = 5
+"""A shorter span gives a noisy heading, which shrinks the offset. A longer one cuts corners."""
 _SLOWEST_MPS = 3.0
 """Slower targets show no heading, and many sensors hold a standing target still."""
 
