@@ -1,13 +1,19 @@
 """`airside simulate`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from shlex import quote
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from schemas.errors import InputError
+from schemas.errors import InputError, ServiceError
 from streams.cli.options import Prefix
+
+if TYPE_CHECKING:
+    from streams.runtime.cluster import Cluster
+    from streams.sources.simulator.sensors import Simulation
 
 Seed = Annotated[int, Option(min=0, help="Chooses the traffic and the sensors' errors.")]
 
@@ -39,28 +45,69 @@ def simulate(
     simulation = scenarios.simulate(
         scenarios.load_scenario(scenario_file or scenarios.DEMO_SCENARIO), seed, site
     )
-    shift_us, paths = output.shift_to_now_us() if live else 0, {}
-    try:
-        if out:
-            out.mkdir(parents=True, exist_ok=True)
-            paths = {} if kafka else output.write_reports(simulation, out)
-            output.write_truth(simulation, out / "truth.csv", shift_us)
-    except OSError as error:
-        raise InputError(f"cannot write to {error.filename or out}: {error.strerror}") from None
+    paths = {}
     if kafka:
-        from streams.runtime.cluster import Cluster
-        from streams.runtime.publishing import Publisher
-
-        publisher = Publisher(Cluster(kafka, prefix=prefix), site)
-        for rows in output.live(simulation, shift_us) if live else simulation:
-            publisher.publish(rows)
-        publisher.finish(simulation.ledgers)
+        _publish(simulation, kafka, prefix, live, site_file, out)
+    elif out:
+        with _writing_to(out):
+            paths = output.write_reports(simulation, out)
+            output.write_truth(simulation, out / "truth.csv")
     counts = ", ".join(f"{ledger.passed:,} of {name}" for name, ledger in simulation.ledgers)
     print(f"{len(simulation.fleet):,} targets for {simulation.scenario.duration_s:g} s. Reports: {counts}")
     for note in simulation.notes:
         print(f"Note: {note}")
-    if out and paths:
-        files = " ".join(quote(f"{name}={path}") for name, path in paths.items())
+    if out:
         site_and, run = f"--site {quote(str(site_file))}", quote(str(out / "run"))
-        print(f"Next:\n  airside run {site_and} --out {run} {files}")
+        if kafka:
+            cluster = f"--kafka {quote(kafka)}" + (f" --prefix {quote(prefix)}" if prefix else "")
+            print(f"Next, once the workers have caught up:\n  airside archive {cluster} --out {run}")
+        else:
+            files = " ".join(quote(f"{name}={path}") for name, path in paths.items())
+            print(f"Next:\n  airside run {site_and} --out {run} {files}")
         print(f"  airside evaluate {site_and} --truth {quote(str(out / 'truth.csv'))} {run}")
+
+
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write to {error.filename or folder}: {error.strerror}") from None
+
+
+def _publish(
+    simulation: "Simulation", kafka: str, prefix: str, live: bool, site_file: Path, out: Path | None
+) -> None:
+    from streams.runtime.cluster import Cluster
+    from streams.runtime.publishing import Publisher
+    from streams.sources.simulator import output
+
+    cluster, site = Cluster(kafka, prefix=prefix), simulation.site
+    publisher = Publisher(cluster, site)
+    if not live and _holds_reports(cluster):
+        simulation.notes.append(
+            f"The topics held reports already. Workers drop these as too late if those were of {site.name} "
+            "and no older. Use --live, or new topics under another --prefix."
+        )
+    shift_us = output.shift_to_now_us() if live else 0
+    if out:
+        with _writing_to(out):
+            output.write_truth(simulation, out / "truth.csv", shift_us)
+    pace = f" for {simulation.scenario.duration_s:g} s, or until Ctrl-C" if live else ""
+    print(f"Publishing{pace}. Workers need --site {quote(str(site_file))}", flush=True)
+    try:
+        for rows in output.live(simulation, shift_us) if live else simulation:
+            publisher.publish(rows)
+    except KeyboardInterrupt:
+        publisher.finish(simulation.ledgers)
+        raise
+    publisher.finish(simulation.ledgers)
+
+
+def _holds_reports(cluster: "Cluster") -> bool:
+    counts = {topic: count for topic, count in cluster.partitions().items() if topic.startswith("sensors.")}
+    try:
+        return any(end for _, end in cluster.extents(counts, cluster.admin()).values())
+    except ServiceError:  # A topic that was made a moment ago has no leader to ask, and no reports.
+        return False

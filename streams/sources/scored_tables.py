@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from processors.geometry.frames import LocalFrame
-from schemas.errors import InputError
-from schemas.records import FEED, TRACK, TrackState
+from schemas.errors import BadRecordError, InputError
+from schemas.records import FEED, TRACK, US_PER_S, TrackState
 from schemas.rows import ABSENT, Rows, join_rows
 from schemas.site import Sensor, Site
 from schemas.truth import TRUTH
+from streams.sources.archive import is_archive, partitions_of
 from streams.sources.content import Content
 from streams.sources.formats import TABLES, recognise, table_blocks
 from streams.sources.ledger import Ledger
@@ -21,6 +22,8 @@ from streams.sources.tables.reader import TableReader
 from streams.sources.tables.units import plain
 
 _NUMBERING = ("tracknumber", "trackno", "tracknum", "trackid")
+_SCATTER_M, _FASTEST_MPS, _MOST_LEAPS = 20.0, 400.0, 0.05
+"""Where more than this share of rows leap further than one object can, they are of several."""
 
 
 class _Table:
@@ -85,11 +88,24 @@ def read_truth(site: Site, path: Path, notes: list[str]) -> tuple[Rows, bool]:
             f"{path}: required must be true or false, not {str(spellings[meanings.index(None)])!r}"
         )
     truth["required"] = np.array(meanings)[where] != 0
+    _check_one_object_each(truth, path)
     return truth, any(table.cells["target"])
 
 
+def _check_one_object_each(truth: Rows, path: Path) -> None:
+    truth = truth[np.lexsort((truth["time_us"], truth["target"]))]
+    moved_m = np.hypot(np.diff(truth["x_m"]), np.diff(truth["y_m"]))
+    leaps = moved_m > _SCATTER_M + _FASTEST_MPS * np.diff(truth["time_us"]) / US_PER_S
+    if (leaps & (np.diff(truth["target"]) == 0)).sum() > _MOST_LEAPS * len(truth):
+        raise InputError(
+            f"{path} has an object in two places at once. Tell them apart by address or track_id"
+        )
+
+
 def read_tracks(site: Site, path: Path, notes: list[str]) -> Rows:
-    """`path` is a table, or the output folder of a run."""
+    """`path` is a table, the output folder of a run, or an archive."""
+    if is_archive(path):
+        return _archived_tracks(site, path)
     if path.is_dir():
         path = next(
             (path / name for name in ("tracks.csv", "tracks.avro") if (path / name).exists()),
@@ -103,4 +119,18 @@ def read_tracks(site: Site, path: Path, notes: list[str]) -> Rows:
         tracks[name] = table.rows[name]
     tracks["x_m"], tracks["y_m"], tracks["track_id"] = table.x_m, table.y_m, table.objects("trackid")
     tracks["state"] = np.where(table.cells["state"] == "ended", TrackState.ENDED, TrackState.CONFIRMED)
+    return tracks
+
+
+def _archived_tracks(site: Site, path: Path) -> Rows:
+    pack = TRACK.packer(site.sensor_names)
+    stored = (
+        each for partition in partitions_of(path, "tracks") for each in partition if each.name == "Track"
+    )
+    try:
+        tracks = np.fromiter((pack(s.record) for s in stored if s.record["site"] == site.name), TRACK.dtype)
+    except BadRecordError as error:
+        raise InputError(f"{path} has a track that does not fit the site file: {error}") from None
+    if not len(tracks):
+        raise InputError(f"the archive {path} has no track of the site {site.name}")
     return tracks

@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from processors.assessment.matching import compare
@@ -11,6 +12,7 @@ from schemas.rows import ABSENT, join_rows
 from schemas.scenario import Fault, Scenario, Scripted, Traffic
 from schemas.site import parse_toml
 from schemas.truth import TRUTH
+from streams.cli.demo import demo
 from streams.cli.evaluate import evaluate
 from streams.cli.run import run as run_command
 from streams.cli.simulate import simulate as simulate_command
@@ -87,6 +89,11 @@ def test_every_tick_of_the_demo_has_as_many_tracks_as_it_announces():
     _, first, counts = np.unique(result.tracks["time_us"], return_index=True, return_counts=True)
     assert (result.tracks["tick_targets"][first] == counts).all()
     assert len(raised(result, "adsb_ghost")) == 1
+
+
+def test_the_demo_shows_a_take_off_and_a_landing(tmp_path):
+    demo(tmp_path)
+    assert {"take_off", "touchdown"} <= set(pd.read_csv(tmp_path / "events.csv").event)
 
 
 def test_a_ghost_and_a_duplicate_address_raise_alarms():
