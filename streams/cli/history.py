@@ -11,8 +11,9 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from schemas.errors import InputError
+from streams.cli.gateway import stop_on_signal
 from streams.cli.options import LOCAL_KAFKA, LOCAL_REDIS, Kafka, OutFolder, Prefix, Redis
-from streams.cli.worker import JsonLogs, SiteFiles, load_sites, stop_on_signal
+from streams.cli.worker import JsonLogs, SiteFiles, load_sites
 
 DIFFERENT_EXIT_CODE = 3
 _ALARMS_SHOWN = 20

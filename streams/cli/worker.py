@@ -1,13 +1,12 @@
 """`airside worker`."""
 
-import signal
-import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from schemas.errors import InputError
+from streams.cli.gateway import stop_on_signal
 from streams.cli.options import LOCAL_KAFKA, LOCAL_REDIS, Kafka, Prefix, Redis
 
 if TYPE_CHECKING:
@@ -28,13 +27,6 @@ def load_sites(paths: list[Path]) -> list["Site"]:
     if len({site.name for site in sites}) < len(sites):
         raise InputError("two of the site files have the same name")
     return sites
-
-
-def stop_on_signal() -> threading.Event:
-    stop = threading.Event()
-    for ending in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(ending, lambda *_: stop.set())
-    return stop
 
 
 def worker(
