@@ -30,6 +30,8 @@ class Checkpoint(BaseModel, frozen=True):
     sequence: int = 0
     version: str | None = None
     """The name of the state in Redis that belongs with these offsets."""
+    worker: str | None = None
+    """The transactional id that committed it."""
     next_track_ids: dict[str, int] = {}
     observed_ms: dict[str, int] = {}
     """When each site's last observations were written, by the clock that stamps Kafka's records."""
@@ -58,5 +60,6 @@ class Checkpoint(BaseModel, frozen=True):
             changes |= {"rebuild_from": self.marked, "marked": offsets, "marked_us": time_us}
         return self.model_copy(update=changes)
 
-    def as_metadata(self, bookmarks: dict[str, Bookmark]) -> str:
-        return self.model_copy(update={"bookmarks": bookmarks}).model_dump_json(exclude_defaults=True)
+    def as_metadata(self, bookmarks: dict[str, Bookmark], worker: str | None = None) -> str:
+        changes = {"bookmarks": bookmarks, "worker": worker}
+        return self.model_copy(update=changes).model_dump_json(exclude_defaults=True)

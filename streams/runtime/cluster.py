@@ -2,8 +2,10 @@
 
 import logging
 import re
+import threading
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -187,40 +189,64 @@ class Cluster:
         """How many of the stage's workers hold a partition."""
         return sum(map(bool, self.workers(stage).values()))
 
-    def extents(self, counts: dict[str, int], admin: AdminClient) -> dict[tuple[str, int], tuple[int, int]]:
-        """The first offset of each partition, and the one after its last, open transactions included."""
+    def extents(
+        self, counts: dict[str, int], admin: AdminClient, is_settled: bool = False
+    ) -> dict[tuple[str, int], tuple[int, int]]:
+        """The first offset of each partition, and the one after its last. If `is_settled`, it ends
+        at its first open transaction, as it does for a reader."""
+        level = IsolationLevel.READ_COMMITTED if is_settled else IsolationLevel.READ_UNCOMMITTED
         places = [(name, partition) for name, count in counts.items() for partition in range(count)]
         parts, ends = [TopicPartition(self.topic(name), partition) for name, partition in places], []
         try:
             for spec in (OffsetSpec.earliest(), OffsetSpec.latest()):  # type: ignore[no-untyped-call]
-                level = IsolationLevel.READ_UNCOMMITTED
                 found = admin.list_offsets(dict.fromkeys(parts, spec), isolation_level=level)
                 ends.append([found[part].result(TIMEOUT_S).offset for part in parts])
         except (KafkaException, TimeoutError) as error:
             raise ServiceError(f"Kafka at {self.kafka} did not give its offsets: {error}") from None
         return dict(zip(places, zip(*ends, strict=True), strict=True))
 
-    def lags(self, stage: str, counts: dict[str, int], admin: AdminClient) -> dict[str, int]:
-        """By topic, how many offsets the stage has yet to commit. An open transaction is not done."""
-        lags = dict.fromkeys(STAGES[stage].reads, 0)
-        places = [(name, partition) for name in lags for partition in range(counts[name])]
+    def commits(self, stage: str, counts: dict[str, int]) -> list[TopicPartition]:
+        """The stage's committed offsets, without waiting for an open transaction."""
+        places = [(name, partition) for name in STAGES[stage].reads for partition in range(counts[name])]
         # The admin client's call for this crashes the process while a group has no coordinator.
         consumer = self.consumer(self.group(stage), isolation_level="read_uncommitted")
         try:
-            done = consumer.committed([TopicPartition(self.topic(name), p) for name, p in places], TIMEOUT_S)
+            return consumer.committed([TopicPartition(self.topic(name), p) for name, p in places], TIMEOUT_S)
         except KafkaException as error:
             if error.args[0].code() not in _NO_COORDINATOR_YET:
                 raise ServiceError(f"cannot find the offsets of {self.group(stage)}: {error}") from None
-            done = []
+            return []
         finally:
             consumer.close()
-        offsets = {(part.topic, part.partition): part.offset for part in done}
+
+    def lags(self, stage: str, counts: dict[str, int], admin: AdminClient) -> dict[str, int]:
+        """By topic, how many offsets the stage has yet to commit. An open transaction is not done."""
+        lags = dict.fromkeys(STAGES[stage].reads, 0)
+        offsets = {(part.topic, part.partition): part.offset for part in self.commits(stage, counts)}
         for (name, p), (low, high) in self.extents({name: counts[name] for name in lags}, admin).items():
             lags[name] += high - max(low, offsets.get((self.topic(name), p), 0))
         return lags
 
     def lag(self, stage: str) -> int:
         return sum(self.lags(stage, self.partitions(), self.admin()).values())
+
+
+def within_timeout(call: Callable[[], object], purpose: str) -> None:
+    """For the client's calls that can block for ever after a broker restarts, whatever timeout they are
+    given. Such a call is left behind in its thread, so its client must not be used again."""
+    outcome: Future[object] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        outcome.result(TIMEOUT_S)
+    except TimeoutError:
+        raise ServiceError(f"Kafka did not {purpose} within {TIMEOUT_S:g} s") from None
 
 
 def _dotted(settings: dict[str, Any]) -> dict[str, Any]:

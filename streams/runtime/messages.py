@@ -27,6 +27,8 @@ _DEAD_KEY_BYTES, _DEAD_VALUE_BYTES = 1 << 10, 1 << 18
 FEED_RECORDS = ("Report", "SensorStatus")
 SOURCE_TOPICS = tuple(dict.fromkeys((*FEED_TOPICS, STATUS_TOPIC, *INPUT_TOPICS.values())))
 """The topics that no stage writes."""
+ALARM_RECORDS = ("Alarm", "Finding", "OnboardAlarm")
+ORIGIN_HEADER = "airside-origin"
 _LAYOUTS = {
     **dict.fromkeys(FEED_RECORDS, FEED),
     **{name: layout for name, (_, layout) in ROW_PARTS.items()},
@@ -51,6 +53,12 @@ class Outgoing(NamedTuple):
     topic: str
     key: bytes | None
     value: bytes
+    origin: bytes | None = None
+    """Of a step of an alarm: the stage and partition that must clear it."""
+
+
+def origin_of(stage: str, partition: int) -> bytes:
+    return f"{stage}/{partition}".encode()
 
 
 def order_time_us(record: Record) -> int:
@@ -172,11 +180,11 @@ def to_batch(items: Sequence[Item]) -> Batch:
     return Batch(feed=feed, observations=Observations(heads, plots), records=dict(bodies), **rows)
 
 
-def outgoing(topic: str, name: str, record: Record) -> Outgoing:
+def outgoing(topic: str, name: str, record: Record, origin: bytes | None = None) -> Outgoing:
     key, key_field = record.get("site"), TOPICS[topic].key_field
     if key_field:
         key = f"{key}/{record[key_field] or ''}"
-    return Outgoing(topic, None if key is None else key.encode(), wire_codec().encode(name, record))
+    return Outgoing(topic, None if key is None else key.encode(), wire_codec().encode(name, record), origin)
 
 
 def _from_rows(
@@ -189,15 +197,16 @@ def _from_rows(
     return map(Outgoing, repeat(topic), keys, row_codec(name, site).encode(rows, items))
 
 
-def from_batch(batch: Batch, site: Site, stage: str) -> Iterator[Outgoing]:
+def from_batch(batch: Batch, site: Site, stage: str, partition: int = 0) -> Iterator[Outgoing]:
     as_rows: dict[str, Any] = {name: [getattr(batch, part)] for name, (part, _) in ROW_PARTS.items()}
     as_rows["Observation"] = batch.observations
     for name, topic in OUTPUT_TOPICS.items():
         if name in as_rows and pays(len(as_rows[name][0])):
             yield from _from_rows(topic, name, site, *as_rows[name])
             continue
+        origin = origin_of(stage, partition) if name in ALARM_RECORDS else None
         for record in batch_records(batch, name, site):
-            yield outgoing(topic, name, record)
+            yield outgoing(topic, name, record, origin)
     for (sensor, outcome), count in sorted(batch.tally.items()):
         tally = {"site": site.name, "stage": stage, "sensor": sensor, "outcome": outcome, "count": count}
         yield outgoing("tallies", "Tally", tally)
@@ -209,9 +218,13 @@ def dead_letter(item: Item) -> Outgoing:
 
 def send(producer: Producer, cluster: "Cluster", message: Outgoing) -> None:
     """Waits while the producer's queue is full."""
+    topic, key, value, origin = message
     while True:
         try:
-            producer.produce(cluster.prefix + message.topic, message.value, message.key)
+            if origin:
+                producer.produce(cluster.prefix + topic, value, key, headers={ORIGIN_HEADER: origin})
+            else:
+                producer.produce(cluster.prefix + topic, value, key)
             return
         except BufferError:
             producer.poll(0.05)

@@ -2,11 +2,11 @@
 
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import cast
 
 import redis
-from confluent_kafka import OFFSET_BEGINNING, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, KafkaException, TopicPartition
 from pydantic import ValidationError
 
 from processors.safety.orders import outlived
@@ -18,8 +18,9 @@ from schemas.wire import wire_codec
 from streams.runtime.checkpoint import Checkpoint
 from streams.runtime.cluster import TIMEOUT_S, Cluster
 from streams.runtime.inbox import Inbox
-from streams.runtime.messages import Item, Reader
-from streams.runtime.reading import Place, read_partitions, starts_at
+from streams.runtime.messages import Item, Outgoing, Reader, outgoing
+from streams.runtime.open_alarms import amendments
+from streams.runtime.reading import Place, await_transactions, read_partitions, starts_at
 from streams.runtime.state_store import StateLostError, StateStore
 from streams.runtime.unit import Unit
 from streams.topology import OUTPUT_TOPICS, STAGES, TOPICS
@@ -34,10 +35,33 @@ def fence_departed(cluster: Cluster, client: redis.Redis, stage: str, own_id: st
     key = f"{cluster.prefix}airside:workers:{stage}"
     client.sadd(key, own_id)
     others = {name.decode() for name in cast(set[bytes], client.smembers(key))} - {own_id}
+    if not others:  # Redis may have been wiped
+        commits = [part for part in cluster.commits(stage, cluster.partitions()) if part.metadata]
+        others = {worker for part in commits if (worker := _checkpoint(part).worker)} - {own_id}
     if others and own_id in (members := cluster.workers(stage)):
         for departed in others - set(members):
-            cluster.producer(transactional_id=departed, retry_backoff_ms=10).init_transactions(TIMEOUT_S)
+            try:
+                cluster.producer(transactional_id=departed, retry_backoff_ms=10).init_transactions(TIMEOUT_S)
+            except KafkaException as error:
+                log.warning("%s: leaving %s to time out: %s", stage, departed, error.args[0].str())
+                return
             client.srem(key, departed)
+
+
+def warn_of_deleted_input(
+    cluster: Cluster,
+    stage: str,
+    committed: Sequence[TopicPartition],
+    extents: Mapping[tuple[str, int], tuple[int, int]],
+) -> None:
+    """The client goes on from the oldest record that is left, without a word."""
+    for part in committed:
+        topic = part.topic.removeprefix(cluster.prefix)
+        if 0 <= part.offset < (low := extents[topic, part.partition][0]):
+            log.warning(
+                "%s, partition %d: Kafka deleted offsets %d to %d before %s had processed them",
+                *(topic, part.partition, part.offset, low - 1, stage),
+            )
 
 
 def take_over(
@@ -64,8 +88,9 @@ def take_over(
         log.warning(
             "%s, partition %d: rebuilding state %s, since %s", stage, partition, checkpoint.version, loss
         )
-        recent = _recent_input(cluster, reader, partition, checkpoints, offsets)
-        unit.rebuild(recent, str(loss), _endings(cluster, checkpoint.observed_ms))
+        warmed = unit.rebuild(_recent_input(cluster, reader, partition, checkpoints, offsets), str(loss))
+        unit.owed += _endings(cluster, checkpoint.observed_ms)
+        unit.owed += amendments(cluster, stage, partition, sites, warmed, unit.last_us)
     return unit
 
 
@@ -111,21 +136,21 @@ def _recent_input(
     )
 
 
-def _endings(cluster: Cluster, observed_ms: Mapping[str, int]) -> dict[str, list[Record]]:
-    """By site, observations that end the tracks which were alive in the last tick that was written."""
-    endings: dict[str, list[Record]] = {}
+def _endings(cluster: Cluster, observed_ms: Mapping[str, int]) -> Iterator[Outgoing]:
+    """Observations that end the tracks which were alive in each site's last tick that was written."""
+    topic = OUTPUT_TOPICS["Observation"]
+    if observed_ms:
+        await_transactions(cluster, [topic])
     for site, since_ms in observed_ms.items():
         last: dict[int, Record] = {}
-        for message in read_partitions(cluster, starts_at(cluster, OUTPUT_TOPICS["Observation"], since_ms)):
+        for message in read_partitions(cluster, starts_at(cluster, topic, since_ms)):
             try:
                 name, record = wire_codec().decode(message.value())
             except BadRecordError:
                 continue  # `fuse` sends it to the dead letters
             if name == "Observation" and record["site"] == site and record["track_id"] != NO_TARGET:
                 last[record["track_id"]] = record
-        endings[site] = [
-            record | {"time": record["time"] + 1, "state": "ended", "tick_targets": 0, "plots": []}
-            for _, record in sorted(last.items())
-            if record["state"] != "ended"
-        ]
-    return endings
+        for _, record in sorted(last.items()):
+            if record["state"] != "ended":
+                changes = {"time": record["time"] + 1, "state": "ended", "tick_targets": 0, "plots": []}
+                yield outgoing(topic, "Observation", record | changes)

@@ -1,5 +1,6 @@
 """Publishes a site's feed to the sensor topics."""
 
+import heapq
 from collections.abc import Iterator, Sequence
 
 from confluent_kafka import KafkaError, Message
@@ -10,11 +11,14 @@ from schemas.records import REPORT, SENSOR_STATUS
 from schemas.rows import ABSENT, Rows
 from schemas.site import Site
 from streams.runtime.cluster import Cluster
-from streams.runtime.messages import Outgoing, from_batch, outgoing, send
+from streams.runtime.messages import Outgoing, from_batch, order_time_us, outgoing, send
 from streams.sources.ledger import Ledger
 from streams.topology import INPUT_TOPICS
 
 _DELIVERY_TIMEOUT_MS = 120_000
+_PAIRED_TOPICS = INPUT_TOPICS["Telemetry"], INPUT_TOPICS["RadarPlot"]
+"""`navigate` merges them, but waits for neither. So they must reach Kafka in the order of their times."""
+_PAIRED_WAIT_S = 1.0
 
 
 def feed_messages(feed: Rows, site: Site) -> Iterator[Outgoing]:
@@ -28,8 +32,10 @@ def feed_messages(feed: Rows, site: Site) -> Iterator[Outgoing]:
 
 
 def batch_messages(batch: Batch, site: Site) -> Iterator[Outgoing]:
-    for name in batch.records:  # first, so that an order is on its topic before the ticks that it governs
-        yield from (outgoing(INPUT_TOPICS[name], name, record) for record in batch_records(batch, name, site))
+    # These go first, so that an order is on its topic before the ticks that it governs.
+    named = [[(name, record) for record in batch_records(batch, name, site)] for name in batch.records]
+    for name, record in heapq.merge(*named, key=lambda pair: order_time_us(pair[1])):
+        yield outgoing(INPUT_TOPICS[name], name, record)
     yield from feed_messages(batch.feed, site)
 
 
@@ -38,6 +44,7 @@ class Publisher:
         cluster.partitions()
         self._cluster, self._site = cluster, site
         self._failures: list[KafkaError] = []
+        self._last_paired: str | None = None
         self._producer = cluster.producer(
             on_delivery=self._delivered,
             delivery_report_only_error=True,
@@ -54,6 +61,9 @@ class Publisher:
         self._raise_failure()
 
     def send(self, message: Outgoing) -> None:
+        if message.topic in _PAIRED_TOPICS and message.topic != self._last_paired:
+            self._producer.flush(_PAIRED_WAIT_S)
+            self._last_paired = message.topic
         send(self._producer, self._cluster, message)
 
     def finish(self, ledgers: Sequence[tuple[str, Ledger]]) -> None:

@@ -64,6 +64,17 @@ def read_partitions(
     return (message for message in poll_partitions(cluster, starts, ends, follow) if message is not None)
 
 
+def await_transactions(cluster: Cluster, topics: Sequence[str]) -> None:
+    """Until all that is committed by now can be read. Another writer's open transaction may hide some."""
+    counts = {topic: count for topic, count in cluster.partitions(topics).items() if topic in topics}
+    admin, deadline_s = cluster.admin(), time.monotonic() + 3 * TIMEOUT_S
+    written = cluster.extents(counts, admin)
+    while any(high < written[place][1] for place, (_, high) in cluster.extents(counts, admin, True).items()):
+        if time.monotonic() > deadline_s:
+            raise ServiceError(f"a transaction stays open on {' or '.join(topics)}")
+        time.sleep(0.05)
+
+
 def starts_at(cluster: Cluster, topic: str, written_ms: int) -> list[TopicPartition]:
     """In each partition that has one, the first record written at that time or later."""
     count = cluster.partitions([topic])[topic]

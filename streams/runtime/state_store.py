@@ -3,7 +3,6 @@
 A version is a numpy .npz archive of plain arrays, named `site/array`, and is read without pickle.
 """
 
-import zipfile
 from collections.abc import Mapping
 from io import BytesIO
 from typing import Any, cast
@@ -51,10 +50,12 @@ def unpack_state(packed: bytes, sites: Mapping[str, Site]) -> dict[str, State]:
                 site, _, name = key.partition("/")
                 if name and site in sites:
                     states.setdefault(site, {})[name] = archive[key]
-    except (ValueError, KeyError, OSError, EOFError, zipfile.BadZipFile) as error:
+    except StateLostError:
+        raise
+    except Exception as error:  # zipfile and numpy raise whatever the broken bytes happen to cause
         raise StateLostError(f"it is damaged ({error})") from None
     for site, state in states.items():
-        if state.pop("fingerprint") != _fingerprint(sites[site]):
+        if state.pop("fingerprint", None) != _fingerprint(sites[site]):
             raise StateLostError(f"the sensors or the tick of {site} have changed")
     return states
 

@@ -7,14 +7,13 @@ from dataclasses import dataclass, field
 
 from processors.stage import NumbersTracks, Stage, parts_of
 from schemas.batch import Batch
-from schemas.catalog import Record
-from schemas.records import NEVER_US, Alarm, AlarmState
+from schemas.records import Alarm, AlarmState
 from schemas.site import Site
 from streams.runtime.checkpoint import Checkpoint
 from streams.runtime.inbox import Inbox
-from streams.runtime.messages import Item, Outgoing, dead_letter, from_batch, outgoing, to_batch
+from streams.runtime.messages import Item, Outgoing, dead_letter, from_batch, to_batch
 from streams.runtime.state_store import StateLostError, StateStore, pack_state, unpack_state
-from streams.topology import OUTPUT_TOPICS, STAGES
+from streams.topology import STAGES
 
 
 @dataclass
@@ -38,12 +37,15 @@ class Unit:
     ) -> None:
         self.partition, self.inbox, self.checkpoint = partition, inbox, checkpoint
         self.committed_offsets, self.state_bytes = inbox.offsets(), 0
+        self.last_us: dict[str, int] = {}
+        """The time of each site's latest input."""
+        self.owed: list[Outgoing] = []
+        """What a rebuild has to put right. It goes with the first commit of the rebuilt state."""
         self._stage_name, self._sites, self._store = stage, sites, store
         self._stages: dict[str, Stage] = {}
-        self._time_us = NEVER_US
+        self._time_us = checkpoint.marked_us
         self._observed_ms: dict[str, int] = {}
         self._untold_losses: dict[str, str] = {}
-        self._endings: dict[str, list[Record]] = {}
 
     def _stage(self, site: str) -> Stage:
         if site not in self._stages:
@@ -62,26 +64,29 @@ class Unit:
                 except (KeyError, TypeError, ValueError) as error:
                     raise StateLostError(f"this version cannot read it ({error!r:.200})") from None
 
-    def rebuild(self, items: Sequence[Item], cause: str, endings: dict[str, list[Record]]) -> None:
-        """Warm up on input whose output is committed already. Each site's next output will say so."""
+    def rebuild(self, items: Sequence[Item], cause: str) -> dict[str, Batch]:
+        """Warm up on input whose output is committed already. Returns what it made, by site."""
         self._stages.clear()
-        for site, its_items in _by_site(items).items():
-            self._stage(site).process(to_batch(its_items))
         self._untold_losses = dict.fromkeys(self._sites, f"state rebuilt from recent input, as {cause}")
-        self._endings = endings
+        return {site: self._feed(site, its_items) for site, its_items in _by_site(items).items()}
+
+    def _feed(self, site: str, items: Sequence[Item]) -> Batch:
+        self._time_us = self.last_us[site] = items[-1].time_us
+        return self._stage(site).process(to_batch(items))
 
     def process(self, items: Sequence[Item]) -> Work:
-        work = Work(items, [dead_letter(item) for item in items if item.site is None])
-        for site, its_items in _by_site(items).items():
-            made = self._stage(site).process(to_batch(its_items))
-            self._time_us = its_items[-1].time_us
+        work = Work(items, self.owed + [dead_letter(item) for item in items if item.site is None])
+        self.owed, by_site = [], _by_site(items)
+        # A site with no input now is told too, since only this process knows of its loss.
+        for site in dict.fromkeys([*by_site, *(self._untold_losses.keys() & self.last_us.keys())]):
+            its_items = by_site.get(site)
+            made = self._feed(site, its_items) if its_items else Batch()
             if loss := self._untold_losses.pop(site, None):
-                made += Batch(alarms=self._loss_alarms(its_items[0].time_us, loss))
-            for ending in self._endings.pop(site, ()):
-                work.messages.append(outgoing(OUTPUT_TOPICS["Observation"], "Observation", ending))
+                time_us = its_items[0].time_us if its_items else self.last_us[site]
+                made += Batch(alarms=self._loss_alarms(time_us, loss))
             if len(made.observations.heads):
                 self._observed_ms[site] = time.time_ns() // 1_000_000
-            work.messages += from_batch(made, self._sites[site], self._stage_name)
+            work.messages += from_batch(made, self._sites[site], self._stage_name, self.partition)
             work.made[site] = made
         return work
 

@@ -12,6 +12,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import redis
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
@@ -20,15 +21,15 @@ from schemas.batch import Batch
 from schemas.errors import ServiceError
 from schemas.site import Site
 from streams.runtime import monitoring
-from streams.runtime.cluster import TIMEOUT_S, Cluster
+from streams.runtime.cluster import TIMEOUT_S, Cluster, within_timeout
 from streams.runtime.messages import Item, Reader, send
 from streams.runtime.monitoring import Vitals
-from streams.runtime.ownership import fence_departed, take_over
+from streams.runtime.ownership import fence_departed, take_over, warn_of_deleted_input
 from streams.runtime.reading import Place, is_end
 from streams.runtime.row_codec import load_kernels
 from streams.runtime.state_store import StateStore
 from streams.runtime.unit import Unit, Work
-from streams.topology import OUTPUT_TOPICS, STAGES
+from streams.topology import INPUT_TOPICS, OUTPUT_TOPICS, STAGES
 
 log = logging.getLogger("airside.worker")
 
@@ -113,7 +114,11 @@ class Worker:
         cluster.check_redis()
         self._reader = Reader(stage, job.sites, partitions)
         self._topics = {cluster.topic(topic): topic for topic in reads}
-        self._beside_tracks = {topic: partitions[topic] for topic in reads if topic != OUTPUT_TOPICS["Track"]}
+        self._counts = {topic: partitions[topic] for topic in reads}
+        self._pairs_plots = INPUT_TOPICS["RadarPlot"] in reads and any(
+            {"radar", "telemetry"} <= {sensor.kind for sensor in site.sensors.values()}
+            for site in job.sites.values()
+        )
         self._admin = cluster.admin()
         self._units: dict[int | None, Unit] = {}
         self._polled: defaultdict[Place, list[Message]] = defaultdict(list)
@@ -122,7 +127,7 @@ class Worker:
         self._paused: set[tuple[str, int]] = set()
         self._membership: bytes = b""
         self._is_closing = False
-        self._outage: KafkaError | None = None
+        self._failure: Exception | None = None
         self._committed_s, self.has_committed = time.monotonic(), False
         self._delay_s = 0.0
         self._told_behind_s: float | None = None
@@ -148,7 +153,7 @@ class Worker:
         self._is_closing = True
         with contextlib.suppress(KafkaException):
             self._producer.abort_transaction(2)  # readers wait behind a transaction that is left open
-        self._consumer.close()
+        within_timeout(self._consumer.close, "let the worker leave its group")
 
     def work_once(self) -> None:
         self._poll()
@@ -178,10 +183,10 @@ class Worker:
         self._end_transaction()
         for unit, _ in taken:
             unit.committed_offsets = unit.inbox.offsets()
+        self._count(works)
         # 4. Drop the versions that no committed offset names.
         for unit in changed:
             unit.drop_old_versions()
-        self._count(works)
 
     def _produce(self, works: Sequence[Work]) -> None:
         self._producer.begin_transaction()
@@ -195,12 +200,13 @@ class Worker:
                 self._cluster.topic(topic),
                 unit.partition,
                 offset,
-                unit.checkpoint.as_metadata(unit.inbox.queues[topic].bookmarks()),
+                unit.checkpoint.as_metadata(unit.inbox.queues[topic].bookmarks(), self._id),
             )
             for unit in units
             for topic, offset in unit.inbox.offsets().items()
         ]
-        self._producer.send_offsets_to_transaction(offsets, self._membership, TIMEOUT_S)
+        call = partial(self._producer.send_offsets_to_transaction, offsets, self._membership, TIMEOUT_S)
+        within_timeout(call, "take the offsets")  # if it goes on later, it still commits nothing
 
     def _end_transaction(self) -> None:
         self._producer.commit_transaction(TIMEOUT_S)
@@ -211,7 +217,7 @@ class Worker:
         deadline_s, self._delay_s = time.monotonic() + _POLL_S, 0.0
         for _ in range(_MAX_BATCH_MESSAGES):
             message = self._consumer.poll(max(deadline_s - time.monotonic(), 0))
-            if message is None:
+            if message is None or self._failure:
                 break
             if (error := message.error()) and not is_end(message):
                 raise KafkaException(error)
@@ -219,12 +225,12 @@ class Worker:
             self._ends[place] = message.offset() if error else None
             if not error:
                 self._polled[place].append(message)
-        if self._outage:
-            raise KafkaException(self._outage)
+        if self._failure:
+            raise self._failure
         items = [item for place in list(self._ends) for item in self._queue_polled(place)]
         oldest_ms = min((item.written_ms for item in items), default=0)
         self._delay_s = time.time() - oldest_ms / 1000 if oldest_ms else 0.0
-        if any(item.name == "Track" for item in items):
+        if any(self._pairs_plots or item.name == "Track" for item in items):
             self._await_companions()
 
     def _queue_polled(self, place: Place) -> list[Item]:
@@ -244,14 +250,16 @@ class Worker:
         return items
 
     def _await_companions(self) -> None:
-        """What was committed with a track can be fetched after it, so ask how far the other topics go."""
-        for (topic, partition), (_, high) in self._cluster.extents(self._beside_tracks, self._admin).items():
+        """What was written with or before a track, a plot or a load factor can be fetched after it,
+        so ask how far the other topics go."""
+        others = {topic: count for topic, count in self._counts.items() if topic != OUTPUT_TOPICS["Track"]}
+        for (topic, partition), (_, high) in self._cluster.extents(others, self._admin).items():
             if unit := self._units.get(partition):
                 unit.inbox.queues[topic].must_reach = high
 
     def _note_error(self, error: KafkaError) -> None:
         if error.code() == KafkaError._ALL_BROKERS_DOWN or error.fatal():
-            self._outage = error
+            self._failure = self._failure or KafkaException(error)
 
     def _limit_reading(self) -> None:
         for unit in self._units.values():
@@ -306,12 +314,12 @@ class Worker:
             log.info("%s: caught up", self._stage)
 
     def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
-        if self._is_closing:  # closing serves a rebalance that was under way
+        if self._is_closing or self._failure:  # closing serves a rebalance that was under way
             return
         try:
             self._take_over(consumer, partitions)
-        except KafkaException as error:  # raised in a callback, it would leave `poll` as another type
-            self._outage = error.args[0]
+        except Exception as error:  # raised in a callback, it would leave `poll` as another type
+            self._failure = error
 
     def _take_over(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         # Taken now, so that a commit is fenced by the generation in which its state was loaded.
@@ -321,6 +329,9 @@ class Worker:
         committed = consumer.committed(partitions, 6 * TIMEOUT_S) if partitions else []
         if failed := [part.error for part in committed if part.error]:
             raise KafkaException(failed[0])
+        warn_of_deleted_input(
+            self._cluster, self._stage, committed, self._cluster.extents(self._counts, self._admin)
+        )
         stores = self._job.stores
         for number in sorted({part.partition for part in committed}):
             its = [part for part in committed if part.partition == number]
