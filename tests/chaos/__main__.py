@@ -4,13 +4,15 @@ import shutil
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 
 import streams  # noqa: F401  sets where compiled kernels are cached, which must come before numba loads
 from streams.runtime.local_services import LocalServices, free_port
-from tests.chaos import faults, live
+from tests.chaos import faults, live, recording
 from tests.chaos.airports import two_airports
 from tests.chaos.fleet import Fleet
+from tests.support import SHARED
 
 DURATION_S, CROWD = 480, 100
 FAILOVER_LIMIT_S, RECOVERY_LIMIT_S, SILENCE_LIMIT_S = 5, 10, 2
@@ -50,27 +52,39 @@ CHECKS = {
     "wipe-and-kill": timed(lambda *run: [live.recovery_from_wipe_s(*run)], RECOVERY_LIMIT_S, "all back in"),
     "failover": timed(failovers, FAILOVER_LIMIT_S, "output resumed in"),
     "silence": timed(lambda *run: [live.delay_with_a_silent_sensor_s(*run)], SILENCE_LIMIT_S, "ticks within"),
+    "barcelona": recording.publish_archive_and_replay,
 }
+
+
+@cache
+def simulated(folder):
+    airports = two_airports(folder, DURATION_S, CROWD)
+    for airport in airports:
+        made = airport.undisturbed
+        records = sum(len(part.feed) + sum(map(len, part.records.values())) for part in airport.seconds)
+        counts = f"{len(made.tracks):,} track updates, {len(made.verdicts):,} verdicts"
+        print(f"{airport.site.name}: {records:,} records give {counts}, {len(made.alarms)} alarm steps")
+    return airports
 
 
 def main(names):
     if unknown := set(names) - set(CHECKS):
         sys.exit(f"There is no fault {unknown.pop()}. There are: {', '.join(CHECKS)}")
     folder, failures = Path(tempfile.mkdtemp(prefix="airside-chaos-")), 0
-    airports = two_airports(folder, DURATION_S, CROWD)
-    for airport in airports:
-        made, records = airport.undisturbed, sum(len(second.feed) for second in airport.seconds)
-        counts = f"{len(made.tracks):,} track updates, {len(made.verdicts):,} verdicts"
-        print(f"{airport.site.name}: {records:,} records give {counts}, {len(made.alarms)} alarm steps")
     services = LocalServices(folder / "services", free_port(), free_port())
     services.start()
     try:
         for name in names or CHECKS:
+            if name == "barcelona" and not (SHARED / "data/barcelona").is_dir():
+                print(f"skip {name:14}the recordings are not at {SHARED}")
+                continue
+            airports = recording.barcelona() if name == "barcelona" else simulated(folder)
             began_s = time.monotonic()
             with Fleet(services, airports, folder) as fleet:
                 try:
                     has_passed, outcome = CHECKS[name](fleet)
                 except AssertionError as error:
+                    fleet.log_stacks()
                     has_passed, outcome = False, f"{error} (log: {fleet.log})"
             failures += not has_passed
             spent_s = time.monotonic() - began_s

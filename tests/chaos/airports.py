@@ -1,23 +1,32 @@
 """The input of the chaos runs: a busy airport, and a quiet one that shares its partition."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 
 from schemas.batch import Batch
+from schemas.inertial_settings import GRADES
 from schemas.records import US_PER_S, Status
 from schemas.rows import join_rows
 from schemas.site import Site
+from streams.sources.simulator import inertial_flight as flights
+from streams.sources.simulator.circuit import circuit, load_factors, radar_plots
+from streams.sources.simulator.inertial_cruise import cruise_records
+from streams.sources.simulator.inertial_scenarios import PAPER_START_DEG
 from streams.sources.simulator.landing_scenarios import overrun, radio_fault
+from streams.sources.simulator.onboard import as_records
 from streams.sources.simulator.scenario_file import DEMO_SCENARIO, DEMO_SITE, load_scenario, simulate
 from streams.sources.site_file import load_site
 from tests.support import run_batches
 
 _RECORDER = '\n[sensors.recorder]\nkind = "telemetry"\n'
-_LANDING_EVERY_S = 20
+_RADAR = '\n[sensors.radar]\nkind = "radar"\n'
+_LANDING_EVERY_S, _CIRCUIT_EVERY_S = 20, 100
 _OTHER_CLOCK_US = -3 * 3600 * US_PER_S
 
 
@@ -34,12 +43,13 @@ class Airport:
         return run_batches(joined, self.site)
 
 
-def airport(folder, name, duration_s, crowd, seed, shift_us=0):
+def airport(folder, name, duration_s, crowd, seed, shift_us=0, has_avionics=False):
     """The demo's flights, spoofer and jammer, and `crowd` more targets."""
     folder.mkdir(parents=True, exist_ok=True)
     site_file, map_name = folder / f"{name}.toml", "demo_map.geojson"
     (folder / map_name).write_bytes(DEMO_SITE.with_name(map_name).read_bytes())
-    site_file.write_text(DEMO_SITE.read_text().replace('name = "Demo"', f'name = "{name}"') + _RECORDER)
+    sensors = _RECORDER + _RADAR * has_avionics
+    site_file.write_text(DEMO_SITE.read_text().replace('name = "Demo"', f'name = "{name}"') + sensors)
     site, scenario = load_site(site_file), load_scenario(DEMO_SCENARIO)
     more = {"yard_vehicles": crowd - crowd // 5, "overflights": crowd // 5}
     scenario = scenario.model_copy(update={"traffic": scenario.traffic.model_copy(update=more)})
@@ -52,9 +62,16 @@ def airport(folder, name, duration_s, crowd, seed, shift_us=0):
     closing["time_us"] = closing["arrival_time_us"] = start_us + (duration_s + 2) * US_PER_S
     cuts = np.searchsorted(feed["arrival_time_us"], start_us + US_PER_S * np.arange(1, duration_s))
     records = _other_records(int(start_us), duration_s, seed)
+    for kind, record in _avionics(site, duration_s, seed) if has_avionics else ():
+        if 0 <= (second := (record["arrival_time"] - start_us) // US_PER_S) < duration_s:
+            records[second][kind].append(record)
     parts = enumerate((*np.split(feed, cuts), closing))
-    seconds = [Batch(feed=rows, records=dict(records[second])) for second, rows in parts]
+    seconds = [Batch(feed=rows, records=_in_order(records[second])) for second, rows in parts]
     return Airport(site_file, site, [shifted(second, shift_us) for second in seconds])
+
+
+def _in_order(records):
+    return {name: sorted(held, key=itemgetter("time")) for name, held in records.items()}
 
 
 def _other_records(start_us, duration_s, seed):
@@ -72,6 +89,27 @@ def _other_records(start_us, duration_s, seed):
     return by_second
 
 
+def _avionics(site, duration_s, seed):
+    """Approaches seen by radar, with their load factors; a flight whose GNSS lies and is then jammed;
+    and a cruise whose three inertial units vote."""
+    random = np.random.default_rng(seed)
+    for number, begins_s in enumerate(range(0, duration_s, _CIRCUIT_EVERY_S)):
+        approach = circuit(seed + number)
+        for kind, sensor, (times_s, columns) in (
+            ("Telemetry", "recorder", load_factors(approach, random)),
+            ("RadarPlot", "radar", radar_plots(approach, (0, 0), random)),
+        ):
+            made = as_records(kind, sensor, 0xE10000 + number, times_s + begins_s, columns)
+            yield from ((kind, record) for record in made)
+    flight = flights.manoeuvring_flight(site.origin, duration_s // 3, standing_s=20)
+    unit = flights.inertial_unit(flight, GRADES["tactical"], random)
+    faults = flights.fault(flight, 50, 60, 60.0) + flights.fault(flight, 75, 90, math.nan)
+    fixes, blank = flights.gnss_fixes(flight, random, faults), flights.blank_sample("recorder", "E20000")
+    samples = flights.flight_records(flight, [unit], fixes, PAPER_START_DEG, random, blank)
+    samples += cruise_records("two_worse", duration_s, random, blank | {"address": "E20001"})
+    yield from (("Inertial", record) for record in sorted(samples, key=itemgetter("arrival_time")))
+
+
 def shifted(batch, shift_us):
     feed, times = batch.feed.copy(), ("time", "arrival_time")
     for time in times:
@@ -87,6 +125,6 @@ def shifted(batch, shift_us):
 
 def two_airports(folder, duration_s, crowd):
     return [
-        airport(folder, "Busy", duration_s, crowd, seed=11),
+        airport(folder, "Busy", duration_s, crowd, seed=11, has_avionics=True),
         airport(folder, "Quiet", duration_s, 0, seed=12, shift_us=_OTHER_CLOCK_US),
     ]

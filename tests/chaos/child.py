@@ -3,7 +3,9 @@
 The fork server imports this once, kernels and all, so that a new worker costs no start-up.
 """
 
+import faulthandler
 import os
+import signal
 import sys
 
 import streams  # noqa: F401  sets where compiled kernels are cached, which must come before numba loads
@@ -34,6 +36,7 @@ def work(arguments, trap, log_path):
     """`trap` holds a step's number, from 1, and the signal that the worker sends itself after it."""
     with log_path.open("ab") as log:
         os.dup2(log.fileno(), 2)
+    faulthandler.register(signal.SIGUSR1, 2)
     for number, (owner, method) in enumerate(STEPS.values(), 1):
         setattr(owner, method, _trapped(getattr(owner, method), number, trap))
     sys.argv = ["airside", *arguments]

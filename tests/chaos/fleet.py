@@ -55,6 +55,14 @@ class Fleet:
         self.members.append(member)
         return member
 
+    def log_stacks(self):
+        """Have each worker write where it stands, which is all that a hung one can say."""
+        for member in [member for stage in STAGES for member in self.of(stage)]:
+            with self.log.open("a") as log:
+                log.write(f"{member.stage} stands at:\n")
+            member.signal(signal.SIGUSR1)
+            time.sleep(0.3)
+
     def of(self, stage):
         return [member for member in self.members if member.stage == stage and member.process.is_alive()]
 

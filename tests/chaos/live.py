@@ -99,6 +99,7 @@ def recovery_from_wipe_s(fleet, picture):
     """From the loss of Redis's data and of every worker's memory, to a tick with every target."""
     picture.wait_until_current()
     before = [track for track in picture.ticks[max(picture.whole_at_s)] if track["state"] == "confirmed"]
+    fleet.spring("associate", "offsets sent", signal.SIGKILL, feed=lambda: None)  # its transaction stays open
     for member in [member for stage in STAGES for member in fleet.of(stage)]:
         member.signal(signal.SIGKILL)
         member.process.join()

@@ -28,6 +28,7 @@ def test_two_sites_come_through_every_fault_unchanged(services, airports, tmp_pa
         faults.send_bad_records(fleet)
         assert fleet.finish() == []
     assert all(len(airport.undisturbed.tracks) > 1000 and airport.undisturbed.alarms for airport in airports)
+    assert all(len(airports[0].undisturbed.records[name]) > 50 for name in ("Approach", "Navigation", "Vote"))
     client = fleet.cluster.redis()
     assert max(client.hlen(key) for key in client.keys(f"{fleet.cluster.prefix}airside:state:*")) == 1
 

@@ -44,7 +44,10 @@ def test_after_a_rebuild_the_alarms_that_hold_are_open_and_the_others_are_cleare
     spoofed = aircraft(path, 0, 220, adsb=moved(path, 10, 190, north_m=150))
     feed, client = closed(spoofed), cluster.redis()
     undisturbed = run_batches([feed]).alarms
-    assert [step.state.name for step in undisturbed if step.kind == "sensor_excluded"] == ["RAISED", "CLEARED"]
+    assert [step.state.name for step in undisturbed if step.kind == "sensor_excluded"] == [
+        "RAISED",
+        "CLEARED",
+    ]
 
     def work_through(*times_s):
         """In several commits, so that the alarm's beginning drops out of the input that warms up."""
