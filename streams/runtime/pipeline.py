@@ -8,7 +8,7 @@ from schemas.rows import Rows
 from schemas.site import Site
 from streams.topology import STAGES
 
-_MAX_BATCH_ROWS = 16_384
+_MAX_BATCH_ROWS = 8192
 
 
 class Pipeline:

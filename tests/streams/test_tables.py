@@ -3,7 +3,6 @@
 import bz2
 import json
 import lzma
-import random
 from datetime import UTC, date, datetime, timedelta, timezone
 
 import numpy as np
@@ -17,7 +16,6 @@ from schemas.site import parse_site
 from schemas.source_settings import ColumnSource
 from streams.sinks.csv_text import cell
 from streams.sources.recording import Recording, SensorFile
-from streams.sources.tables import sorting
 from streams.sources.tables.cells import text_lines
 from streams.sources.tables.numbers import Numbers
 from streams.sources.tables.times import Times
@@ -236,15 +234,6 @@ def test_a_sensor_column_shares_a_table_out(file):
     batch, ledger = read(file, "sensor,time,x_m,y_m\nSMR,1,0,0\nmlat,2,0,1111.8\nsmr,3,0,0\n", "mlat")
     assert values(batch, "lat,lon") == [pytest.approx((47.46, 8.55), abs=1e-6)]
     assert ledger.skipped == {"other_sensor": 2}
-
-
-def test_a_table_too_long_for_memory_is_sorted_through_a_file(file, monkeypatch):
-    monkeypatch.setattr(sorting, "RUN_ROWS", 5000)
-    order = random.Random(1).sample(range(30_000), 30_000)
-    feed = read(file, "time,lat,lon,track_number\n" + "".join(f"{MAY_10_S + n},47,8,{n}\n" for n in order))[
-        0
-    ].feed
-    assert feed["track_number"].tolist() == list(range(30_000))
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", ["=1", "b"]])

@@ -1,9 +1,9 @@
-"""Puts any number of rows in order of time, in bounded memory."""
+"""Puts any number of rows in order of time, in memory that does not grow with their number."""
 
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
 from typing import IO
 
 import numpy as np
@@ -12,8 +12,9 @@ from schemas.errors import InputError
 from schemas.rows import Rows, join_rows
 from streams.sources.merge import merge_feeds
 
-RUN_ROWS = 1 << 18
-_BATCH_ROWS = 8192
+HELD_ROWS = 1 << 14
+MERGED_RUNS = 32
+_BATCH_ROWS = 4096
 _TIE_BREAKERS = ("lon", "lat", "track_number", "address")
 
 
@@ -23,34 +24,88 @@ def _in_order(rows: Rows) -> Rows:
     return rows.take(np.lexsort((*keys, rows["time_us"])))
 
 
+def _by_time(parts: Sequence[Rows]) -> Rows:
+    rows = join_rows(parts)
+    return rows.take(np.argsort(rows["time_us"], kind="stable"))
+
+
+class _Spill:
+    """Runs of rows, each in order of time, in a temporary file."""
+
+    def __init__(self) -> None:
+        self._file: IO[bytes] | None = None
+        self._last: Rows = np.zeros(0)
+        self.runs: list[range] = []
+
+    def close(self) -> None:
+        if self._file is not None:
+            with suppress(OSError):  # a full disk has been reported by `add`
+                self._file.close()
+
+    def add(self, rows: Rows) -> None:
+        """Rows that go on from the last run are joined to it."""
+        end = self.runs[-1].stop if self.runs else 0
+        goes_on = self.runs and rows["time_us"][0] >= self._last["time_us"][0]
+        self.runs.append(range(self.runs.pop().start if goes_on else end, end + len(rows)))
+        self._last = rows[-1:].copy()
+        try:
+            self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+            self._file.write(rows.tobytes())
+            self._file.flush()
+        except OSError as error:
+            raise InputError(
+                f"cannot sort a long table in a temporary file: {error.strerror}. TMPDIR chooses its folder."
+            ) from None
+
+    def merged(self, runs: Sequence[range]) -> Iterator[Rows]:
+        """The rows of one time come in one batch, unless they are more than `HELD_ROWS`."""
+        step = max(2 * _BATCH_ROWS // max(len(runs), 2), 2)
+        held: list[Rows] = []
+        for rows in merge_feeds([self._read(run, step) for run in runs], "time_us"):
+            held.append(rows)
+            if sum(map(len, held)) >= _BATCH_ROWS // 2:
+                yield join_rows(held)
+                held = []
+        if held:
+            yield join_rows(held)
+
+    def _read(self, run: range, step: int) -> Iterator[Rows]:
+        assert self._file
+        at, count, size = run.start, step, self._last.itemsize
+        while at < run.stop:
+            data = os.pread(self._file.fileno(), min(count, run.stop - at) * size, at * size)
+            rows = np.frombuffer(data, self._last.dtype)
+            is_last = at + len(rows) == run.stop
+            whole = len(rows) if is_last else int(np.searchsorted(rows["time_us"], rows["time_us"][-1]))
+            if whole or count > HELD_ROWS:
+                yield rows[: whole or count]
+                at, count = at + (whole or count), step
+            else:
+                count *= 2
+
+
 def sorted_by_time(batches: Iterable[Rows]) -> Iterator[Rows]:
-    """Reads everything before it gives its first batch. What memory cannot hold waits in a temporary file."""
+    """Reads everything before it gives its first batch. A long table waits in a temporary file."""
     held: list[Rows] = []
-    runs: list[tuple[int, int]] = []
     with ExitStack() as stack:
-        spill: IO[bytes] | None = None
+        spill = stack.enter_context(closing(_Spill()))
         for rows in batches:
             held.append(rows)
-            if sum(map(len, held)) >= RUN_ROWS:
-                run, held = _in_order(join_rows(held)), [rows[:0].copy()]
-                try:
-                    spill = spill or stack.enter_context(tempfile.TemporaryFile())
-                    runs.append((spill.tell(), len(run)))
-                    spill.write(run.tobytes())
-                    spill.flush()
-                except OSError as error:
-                    folder = tempfile.gettempdir()
-                    raise InputError(f"cannot sort a long table in {folder}: {error.strerror}") from None
-        if not held:
+            if sum(map(len, held)) > HELD_ROWS:
+                # The latest stay, so that a table that is nearly in order makes a single run.
+                ordered, kept = _by_time(held), HELD_ROWS // 2
+                spill.add(ordered[:-kept])
+                held = [ordered[-kept:]]
+        if not spill.runs:
+            ordered = _in_order(join_rows(held)) if held else np.zeros(0)
+            yield from (ordered[at : at + _BATCH_ROWS] for at in range(0, len(ordered), _BATCH_ROWS))
             return
-        last = _in_order(join_rows(held))
-        feeds: list[Iterator[Rows]] = [_read_run(spill, *run, last, len(runs)) for run in runs if spill]
-        feeds.append(last[at : at + _BATCH_ROWS] for at in range(0, len(last), _BATCH_ROWS))
-        yield from merge_feeds(feeds, "time_us") if runs else feeds[0]
-
-
-def _read_run(spill: IO[bytes], offset: int, count: int, like: Rows, runs: int) -> Iterator[Rows]:
-    step, size = min(max(RUN_ROWS // runs, 64), _BATCH_ROWS), like.dtype.itemsize
-    for at in range(0, count, step):
-        data = os.pread(spill.fileno(), min(step, count - at) * size, offset + at * size)
-        yield np.frombuffer(data, like.dtype)
+        spill.add(_by_time(held))
+        del held, ordered, rows
+        while len(spill.runs) > MERGED_RUNS:
+            with closing(spill) as shorter:
+                spill = stack.enter_context(closing(_Spill()))
+                for at in range(0, len(shorter.runs), MERGED_RUNS):
+                    for rows in shorter.merged(shorter.runs[at : at + MERGED_RUNS]):
+                        spill.add(rows)
+        yield from map(_in_order, spill.merged(spill.runs))
