@@ -50,6 +50,7 @@ class Association(Table):
     merge_s: NotNegative = 2.0
     merge_established_s: NotNegative = 10.0
     part_s: NotNegative = 5.0
+    stray_s: NotNegative = 10.0
     coast_tentative_s: Positive = 3.0
     coast_anonymous_s: Positive = 6.0
     coast_identified_s: Positive = 15.0
@@ -66,13 +67,17 @@ class Association(Table):
 class Fusion(Table):
     filter: Literal["multi_model", "difference"] = "multi_model"
     standing_drift_m: Positive = 0.1
-    steady_acceleration_mps2: Positive = 0.3
-    manoeuvre_acceleration_mps2: Positive = 2.5
+    steady_acceleration_mps2: Positive = 0.15
+    manoeuvre_acceleration_mps2: Positive = 0.4
+    sustained_acceleration_mps2: NotNegative = 0.8
+    sustained_s: Positive = 6.0
+    agile_speed_mps: Positive = 20.0
     mode_duration_s: Positive = 20.0
     stopping_speed_mps: Positive = 2.0
-    outlier_chi2: Positive = 36.0
+    outlier_chi2: Positive = 20.0
     restart_reports: Count = 3
     restart_s: Positive = 2.0
+    jump_wait_s: Positive = 5.0
     heading_speed_mps: Positive = 2.5
 
 
@@ -81,8 +86,11 @@ class SensorTests(Table):
     false_alarm_probability: Probability = 1e-5
     suspend_probability: Probability = 1e-3
     naming_margin_chi2: NotNegative = 6.0
+    alignment_acceleration_mps2: Positive = 2.5
+    jump_grace_s: NotNegative = 5.0
+    harmless_m: NotNegative = 12.0
     exclude_tests: Count = 2
-    readmit_probability: Probability = 0.01
+    readmit_probability: Probability = 0.05
     readmit_s: Positive = 5.0
     adsb_last_resort_s: Positive = 10.0
     copy_tests: Count = 20
@@ -98,6 +106,7 @@ class Verdicts(Table):
     honest_sigmas: Positive = 6.0
     default_containment_m: Annotated[float, Field(ge=1, le=1e5)] = 185.2
     unknown_accuracy_sigma_m: Annotated[float, Field(ge=0.01, le=1e5)] = 40.0
+    honest_lag_s: NotNegative = 1.5
     alarm_positions: Count = 2
     max_ground_speed_mps: Positive = 125.0
     max_air_speed_mps: Positive = 450.0

@@ -1,102 +1,81 @@
 """Gives one sensor's reports that carry no address to targets, by position and track number."""
 
-import math
-
 import numpy as np
 
 from processors.association.assignment import assign
+from processors.association.costs import (
+    has_just_jumped,
+    has_missed_scans,
+    is_link_running,
+    is_linked,
+    is_seen_by_radio,
+    plot_cost,
+)
 from processors.association.grid import NEIGHBOUR_CELLS, cell
-from processors.association.targets import anchor, extent_m, is_near_surface, new_target, note_report
+from processors.association.targets import (
+    anchor,
+    new_target,
+    note_report,
+)
 from processors.association.views import (
     ECHO,
     SOUND,
     age_s,
+    is_still,
     misfit_chi2,
-    plot_var,
-    predict,
     shift_view,
-    speed_mps,
     start_view,
     update_view,
     view_class,
 )
 from processors.kernel import Integers, step
-from processors.sensors import Kind
-from schemas.records import US_PER_S, Outcome, TrackState
+from schemas.records import Outcome
 from schemas.rows import ABSENT, Row, Rows
 
 _MAX_CHOICES = 16
 """A plot is offered its best targets only, which bounds the work in a crowd."""
-_SAME_SCAN = 0.5
-_MISSED_SCAN = 1.5
-"""In periods of the sensor."""
-_DOUBTFUL = 0.75
-"""The share of the gate above which a sound's cost is squeezed, so that it never reaches the gate."""
-_LAST_CHOICE = 0.01
-"""Squeezes it further for a target that is not yet shown, which gets only the sounds that are left over."""
 
 
 @step
-def _is_linked(target: Row, plot: Row) -> bool:
-    number = plot["track_number"]
-    return bool(number != ABSENT and number == target["link_number"][plot["sensor"]])
+def _is_a_stray_sound(target: Row, plot: Row, rules: Row) -> bool:
+    """Such a sound must not steer the target, or keep it alive, once radio loses it."""
+    view = anchor(target, plot["time_us"], rules)
+    return bool(
+        is_seen_by_radio(view, plot, rules)
+        and (is_still(view, rules) or misfit_chi2(view, plot, rules) > rules["gate_chi2"])
+    )
 
 
 @step
-def _scans_since_link(target: Row, plot: Row, sensor: Row) -> float:
-    return float(abs(plot["time_us"] - target["link_us"][plot["sensor"]]) / US_PER_S / sensor["period_s"])
-
-
-@step
-def _cost(target: Row, plot: Row, sensor: Row, rules: Row) -> float:
-    """A chi-square with a charge for vagueness; infinite where the plot cannot be this target's."""
-    linked = _is_linked(target, plot)
-    if not linked and _scans_since_link(target, plot, sensor) < _SAME_SCAN:
-        return math.inf
-    if sensor["kind"] in (Kind.SMR, Kind.ACOUSTIC) and not is_near_surface(target, rules):
-        return math.inf
-    view, variance = target["views"][view_class(sensor, plot)], plot_var(plot)
-    is_sound, is_seen = sensor["kind"] == Kind.ACOUSTIC, False
-    if (is_sound or target["views"][SOUND]["reports"]) and not (target["shown"] or view["reports"]):
-        return math.inf  # clutter and a stray sound must not prove each other
-    if is_sound:
-        is_heard = age_s(view, plot["time_us"]) <= 2 * rules["fresh_s"]
-        view = anchor(target, plot["time_us"], rules)
-        is_lost = (
-            age_s(view, plot["time_us"]) > rules["fresh_s"] and speed_mps(view) <= rules["halting_speed_mps"]
-        )
-        if is_lost and not (is_heard or target["held"]):
-            return math.inf  # it has shut down, and the sound is a neighbour's
-        is_seen = view["sensor"] != plot["sensor"] and age_s(view, plot["time_us"]) <= rules["fresh_s"]
-    elif age_s(view, plot["time_us"]) > rules["fresh_s"]:
-        # Another class of sensor has its own error, and sees another point of the target.
-        view = anchor(target, plot["time_us"], rules)
-        if view["sensor"] != plot["sensor"]:
-            variance += (
-                min(view["sensor_var"], (rules["hold_m"] / 4) ** 2) + (extent_m(target, rules) / 4) ** 2
-            )
-    x_m, y_m, view_var = predict(view, plot["time_us"], rules)
-    distance_m = math.hypot(plot["x_m"] - x_m, plot["y_m"] - y_m)
-    if distance_m > rules["hold_m"] + 3 * math.sqrt(plot_var(plot)) * (linked or is_sound):
-        return math.inf
-    vagueness = min(2 * math.log((variance + view_var) / plot_var(plot)), rules["gate_chi2"] / 2)
-    cost = distance_m**2 / (variance + view_var) + vagueness
-    if is_sound and not target["shown"]:
-        return float(rules["gate_chi2"] + min(cost - rules["gate_chi2"], 0) * _LAST_CHOICE)
-    if is_seen and speed_mps(view) < rules["same_velocity_mps"] / 2:
-        cost += rules["tentative_penalty_chi2"]  # what stands makes no sound
-    if is_seen and cost > _DOUBTFUL * rules["gate_chi2"]:
-        # A stray sound near a target that radio sees is for `fuse` to judge, and no new target.
-        cost = rules["gate_chi2"] * (1 - (1 - _DOUBTFUL) * _DOUBTFUL * rules["gate_chi2"] / cost)
-    if linked:
-        cost = min(cost, rules["gate_chi2"]) - rules["track_number_bonus_chi2"]
-    return float(cost + rules["tentative_penalty_chi2"] * (target["state"] == TrackState.TENTATIVE))
+def _follow_jump(target: Row, plot: Row, which: int, rules: Row) -> None:
+    """An echo that jumps mostly comes back, so its view from before is kept."""
+    view, before = target["views"][which], target["rivals"][ECHO]
+    if not has_just_jumped(target, plot, which, rules):
+        if which == ECHO:
+            target["rivals"][ECHO] = view
+    elif misfit_chi2(before, plot, rules) <= rules["gate_chi2"]:
+        target["views"][ECHO] = before
+        before["reports"] = 0
+        update_view(view, plot, rules)
+        return
+    shift_view(view, plot)
 
 
 @step
 def _take(target: Row, plot: Row, sensor: Row, rules: Row) -> None:
     which, source = view_class(sensor, plot), plot["sensor"]
     view = target["views"][which]
+    if which == SOUND:
+        before = 0 if has_missed_scans(target, plot, rules) else target["sounds_in_a_row"]
+        target["sounds_in_a_row"] = before + 1
+    if which == SOUND and target["shown"] and _is_a_stray_sound(target, plot, rules):
+        target["link_us"][source] = max(plot["time_us"], target["link_us"][source])
+        return
+    # One stray part of the target does not take the link from a track that is still running.
+    takes_link = is_linked(target, plot) or not is_link_running(target, plot, sensor)
+    is_unproved_echo = which == ECHO and not target["shown"] and target["address"] == ABSENT
+    if is_unproved_echo and not takes_link:
+        return  # two false tracks at one time are no proof of a target
     is_stale = age_s(view, plot["time_us"]) > rules["coast_anonymous_s"]
     if is_stale and which == SOUND and target["reports"]:
         # One coarse report gives no velocity, so go on from what is known.
@@ -106,18 +85,14 @@ def _take(target: Row, plot: Row, sensor: Row, rules: Row) -> None:
     elif is_stale:
         start_view(view, plot)
     elif which != SOUND and misfit_chi2(view, plot, rules) > rules["gate_chi2"]:
-        shift_view(view, plot)
+        _follow_jump(target, plot, which, rules)
     else:
         update_view(view, plot, rules)
-    # One stray part of the target does not take the link from a track that is still running.
-    is_free = (
-        target["link_number"][source] == ABSENT or _scans_since_link(target, plot, sensor) > _MISSED_SCAN
-    )
-    if _is_linked(target, plot) or is_free:
+    if takes_link:
         if which == ECHO and (is_stale or target["link_number"][source] != plot["track_number"]):
             target["echo_agreements"] = 0
-            if not target["shown"] and target["address"] == ABSENT and plot["track_number"] != ABSENT:
-                # Two short false tracks in one place are no proof of a target.
+            if is_unproved_echo:
+                # Nor are two short ones in one place.
                 target["reports"], target["first_x_m"], target["first_y_m"] = 0, plot["x_m"], plot["y_m"]
         target["link_number"][source] = ABSENT if plot["track_ended"] else plot["track_number"]
         target["link_us"][source] = max(plot["time_us"], target["link_us"][source])
@@ -137,7 +112,7 @@ def give_anonymous(
         for neighbour in range(NEIGHBOUR_CELLS):
             index = grid[cell(plot["x_m"], plot["y_m"], neighbour)]
             while index != ABSENT:
-                cost = _cost(targets[index], plot, sensor, rules)
+                cost = plot_cost(targets[index], plot, sensor, rules)
                 if cost < rules["gate_chi2"]:
                     slot = edges
                     if edges - starts[row] == _MAX_CHOICES:

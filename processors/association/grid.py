@@ -26,6 +26,12 @@ def cell(x_m: float, y_m: float, neighbour: int) -> int:
 
 
 @step
+def hold_reach_m(view: Row, rules: Row) -> float:
+    """How far from a view another sensor may see its target. On final approach a view can be coarse."""
+    return float(min(max(rules["hold_m"], 5 * math.sqrt(view["sensor_var"])), CELL_M))
+
+
+@step
 def index_places(picture: Row, targets: Rows, time_us: int, rules: Row, first_in_cell: Integers) -> None:
     for bucket in range(BUCKETS):
         first_in_cell[bucket] = ABSENT

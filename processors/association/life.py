@@ -12,8 +12,8 @@ import math
 from processors.association.clutter import began_in_clutter, remember_clutter
 from processors.association.pairing import echo_has_left, release_echo, review_anonymous
 from processors.association.silence import is_standing_unseen
-from processors.association.targets import anchor
-from processors.association.views import CLASSES, ECHO, MLAT, halt_view, speed_mps
+from processors.association.targets import anchor, is_only_heard
+from processors.association.views import CLASSES, ECHO, halt_view, speed_mps
 from processors.kernel import Integers, step
 from schemas.records import US_PER_S, TrackState
 from schemas.rows import ABSENT, Row, Rows
@@ -32,14 +32,17 @@ def _outlived_clutter(target: Row, rules: Row) -> bool:
 
 
 @step
-def _is_a_stray_echo(picture: Row, targets: Rows, target: Row) -> bool:
-    """Whether the radar's number for it is that of a target already shown, whose echo has strayed."""
+def _shares_its_echo(picture: Row, targets: Rows, target: Row) -> bool:
+    """Whether a shown and an unshown target have one radar track number: the former's echo has strayed."""
     sensor = target["views"][ECHO]["sensor"]
     if not target["views"][ECHO]["reports"] or target["link_number"][sensor] == ABSENT:
         return False
     holders = 0
     for other in targets[: picture["targets"]]:
-        holders += other["shown"] and other["link_number"][sensor] == target["link_number"][sensor]
+        holders += (
+            other["shown"] != target["shown"]
+            and other["link_number"][sensor] == target["link_number"][sensor]
+        )
     return holders > 0
 
 
@@ -49,22 +52,31 @@ def _has_proved_itself(picture: Row, targets: Rows, target: Row, rules: Row) -> 
         return False
     if target["address"] != ABSENT:
         return bool(target["reports"] >= rules["confirm_identified_reports"])
-    is_only_heard = not (target["views"][ECHO]["reports"] or target["views"][MLAT]["reports"])
-    is_moving = _travel_m(target, rules) >= rules["confirm_travel_m"] and not is_only_heard
+    if target["last_us"] - target["covered_us"] < rules["fresh_s"] * US_PER_S:
+        return False  # a part of a target can stray from it for a moment, as in a turn
+    is_moving = _travel_m(target, rules) >= rules["confirm_travel_m"] and not is_only_heard(target)
     if target["reports"] < (
         rules["confirm_moving_reports"] if is_moving else rules["confirm_standing_reports"]
     ):
         return False
-    if target["reports"] < rules["confirm_standing_reports"] and _is_a_stray_echo(picture, targets, target):
+    if target["reports"] < rules["confirm_standing_reports"] and _shares_its_echo(picture, targets, target):
         return False
     return _outlived_clutter(target, rules) or not began_in_clutter(picture["clutter"], target, rules)
 
 
 @step
-def _coast_limit_s(target: Row, rules: Row) -> float:
-    if target["address"] == ABSENT:
-        return float(rules["coast_anonymous_s"] if target["shown"] else rules["coast_tentative_s"])
-    return float(rules["coast_airborne_s"] if target["on_ground"] == 0 else rules["coast_identified_s"])
+def _has_coasted_out(picture: Row, targets: Rows, target: Row, silence_s: float, rules: Row) -> bool:
+    if target["address"] != ABSENT:
+        return bool(
+            silence_s
+            > (rules["coast_airborne_s"] if target["on_ground"] == 0 else rules["coast_identified_s"])
+        )
+    if not target["shown"]:
+        return bool(silence_s > rules["coast_tentative_s"])
+    return bool(
+        silence_s > rules["coast_anonymous_s"]
+        and (silence_s > rules["stray_s"] or not _shares_its_echo(picture, targets, target))
+    )
 
 
 @step
@@ -86,12 +98,13 @@ def review_targets(
             continue
         target["held"] = is_standing_unseen(picture, target, time_us, rules)
         is_slow = speed_mps(anchor(target, time_us, rules)) < rules["same_velocity_mps"]
-        if target["held"] or (is_slow and silence_s > rules["fresh_s"]):
+        target["is_halted"] = target["held"] or (is_slow and silence_s > rules["fresh_s"])
+        if target["is_halted"]:
             for which in range(CLASSES):
                 halt_view(target["views"][which])
         if target["held"]:
             target["state"] = TrackState.COASTING.value
-        elif silence_s > _coast_limit_s(target, rules):
+        elif _has_coasted_out(picture, targets, target, silence_s, rules):
             target["state"] = TrackState.ENDED.value
             is_alone = target["address"] == ABSENT and not target["beside_id"]
             if is_alone and target["reports"] > 1 and not _outlived_clutter(target, rules):

@@ -2,14 +2,22 @@
 
 import math
 
-from processors.association.grid import NEIGHBOUR_CELLS, cell
-from processors.association.targets import anchor, extent_m, is_near_surface, new_target
+from processors.association.grid import NEIGHBOUR_CELLS, cell, hold_reach_m
+from processors.association.targets import (
+    anchor,
+    extent_m,
+    has_shut_down,
+    is_near_surface,
+    is_only_heard,
+    new_target,
+)
 from processors.association.views import (
     ADSB,
     CLASSES,
     ECHO,
     MLAT,
     age_s,
+    is_still,
     move_together,
     predict,
     separation_m,
@@ -49,7 +57,7 @@ def _is_nearer_the_transponder(view: Row, target: Row, time_us: int, rules: Row)
 
 @step
 def _host(targets: Rows, index: int, time_us: int, grid: Integers, rules: Row) -> int:
-    """The nearest senior target that this anonymous one lies within and moves with."""
+    """The nearest senior target that this anonymous one lies within and moves with. Sets `covered_us`."""
     target = targets[index]
     view = anchor(target, time_us, rules)
     x_m, y_m, _ = predict(view, time_us, rules)
@@ -72,13 +80,22 @@ def _host(targets: Rows, index: int, time_us: int, grid: Integers, rules: Row) -
                 distance_m, reach_m = separation_m(view, other_view, rules), extent_m(other, rules)
                 if not _share_a_class(target, other, time_us, rules):
                     spread_m = 3 * math.sqrt(view["sensor_var"] + other_view["sensor_var"])
-                    reach_m = min(max(reach_m, spread_m), rules["hold_m"])
+                    reach_m = min(max(reach_m, spread_m), hold_reach_m(other_view, rules))
+                if distance_m < reach_m:
+                    target["covered_us"] = time_us
                 is_unsettled = min(view["reports"], other_view["reports"]) < rules["confirm_moving_reports"]
                 is_nearest = distance_m < min(reach_m, least_m)
                 if is_nearest and (is_unsettled or move_together(view, other_view, rules)):
                     host, least_m = at, distance_m
             at = other["next_in_cell"]
     return host
+
+
+@step
+def _could_be_hosts(target: Row, host: Row, time_us: int, rules: Row) -> bool:
+    """What stands makes no sound, and what has shut down must not live on through a neighbour's reports."""
+    is_silent = is_still(anchor(host, time_us, rules), rules) and not host["held"]
+    return not (has_shut_down(host, time_us, rules) or (is_silent and is_only_heard(target)))
 
 
 @step
@@ -113,7 +130,7 @@ def release_echo(picture: Row, targets: Rows, index: int, sensors: Rows, rules: 
             freed["link_number"][sensor] = target["link_number"][sensor]
             freed["link_us"][sensor] = target["link_us"][sensor]
             target["link_number"][sensor], target["link_us"][sensor] = ABSENT, NEVER_US
-    echo["reports"] = target["echo_agreements"] = 0
+    echo["reports"] = target["rivals"][ECHO]["reports"] = target["echo_agreements"] = 0
     target["apart_since_us"] = NEVER_US
 
 
@@ -138,19 +155,24 @@ def review_anonymous(
         else rules["merge_s"]
     )
     has_stayed = time_us - target["beside_since_us"] >= wait_s * US_PER_S
+    is_its_own = (
+        is_established and time_us - target["told_apart_us"] < rules["merge_established_s"] * US_PER_S
+    )
     if _share_a_class(target, host, time_us, rules):
+        target["told_apart_us"] = time_us
         view = anchor(target, time_us, rules)
+        if speed_mps(view) <= rules["same_velocity_mps"]:
+            target["slow_beside_us"] = time_us
+        has_travelled = time_us - target["slow_beside_us"] >= wait_s * US_PER_S
         if has_stayed and _is_nearer_the_transponder(view, host, time_us, rules):
             release_echo(picture, targets, at, sensors, rules)
             _merge(host, target)
-        elif (
-            has_stayed and target["shown"] and host["shown"] and speed_mps(view) > rules["same_velocity_mps"]
-        ):
+        elif has_stayed and has_travelled and target["shown"] and host["shown"]:
             _merge(host, target)  # echoes that stand side by side may be two objects; these travel as one
     elif target["shown"] and not host["shown"]:
         if host["reports"] >= rules["confirm_identified_reports"] and not host["twin_id"]:
             _merge(target, host)  # a transponder was switched on: the track keeps its number
-    elif has_stayed:
+    elif has_stayed and not is_its_own and _could_be_hosts(target, host, time_us, rules):
         _merge(host, target)
 
 

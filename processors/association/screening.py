@@ -19,6 +19,7 @@ _CARRIED = ("callsign", "track_number", "target_class", "vx_mps", "vy_mps", "tra
 CANDIDATE = row_type(
     **{name: PLOT.dtype[name] for name in PLOT.dtype.names or ()},
     **{name: FEED.dtype[name] for name in _CARRIED},
+    latency_sigma_s="f8",
     tick="i8",
     has_position="?",
     target="i4",
@@ -69,6 +70,7 @@ class Screen:
         reports["fixed"] |= np.isin(reports["address"], self._listed_fixed)
         for name in ("sensor", "time_us", "address", "on_ground", "altitude_m", *_CARRIED):
             candidates[name] = reports[name]
+        candidates["latency_sigma_s"] = self._sensors["latency_sigma_s"][reports["sensor"]]
         candidates["speed_mps"] = np.hypot(reports["vx_mps"], reports["vy_mps"])
         sees_only_the_surface = np.isin(self._sensors["kind"], (Kind.SMR, Kind.ACOUSTIC))[reports["sensor"]]
         candidates["on_ground"][sees_only_the_surface & (reports["on_ground"] == ABSENT)] = 1

@@ -3,9 +3,19 @@
 import math
 
 from processors.association.clutter import CLUTTER_MAP
-from processors.association.views import ADSB, CLASSES, ECHO, MLAT, SOUND, VIEW, age_s, speed_mps
+from processors.association.views import (
+    ADSB,
+    CLASSES,
+    ECHO,
+    MLAT,
+    SOUND,
+    VIEW,
+    age_s,
+    is_still,
+    speed_mps,
+)
 from processors.kernel import row_type, step
-from schemas.records import NEVER_US, TargetClass, TrackState
+from schemas.records import NEVER_US, US_PER_S, TargetClass, TrackState
 from schemas.rows import ABSENT, Row, Rows
 from schemas.site import MAX_SENSORS
 
@@ -31,11 +41,16 @@ TARGET = row_type(
     link_us=("i8", MAX_SENSORS),
     beside_id="i8",
     beside_since_us="i8",
+    covered_us="i8",
+    told_apart_us="i8",
+    slow_beside_us="i8",
     echo_agreements="i8",
     apart_since_us="i8",
+    sounds_in_a_row="i8",
     twin_id="i8",
     has_plot="?",
     held="?",
+    is_halted="?",
     is_ghost="?",
     is_vouched_for="?",
     unseen_since_us="i8",
@@ -43,13 +58,18 @@ TARGET = row_type(
     next_by_address="i8",
 )
 """
-rivals            a second stream of reports under this address, which the view cannot explain
+rivals            a second stream of reports under this address, which the view cannot explain;
+                  for the echo, its view from before it jumped
 link_number, _us  each sensor's own number for the target, and the time of its last report
 beside_id         the target that this one may be a part of
+covered_us        when it last lay within a senior target, whatever their velocities
+told_apart_us     when one class of sensor last saw both it and the target beside it
+slow_beside_us    when it last stood or crept there
 echo_agreements   reports for which the echo, under one number, has kept with the transponder
 twin_id           the track whose address this one was found to share
 has_plot          a report has been given to it, without which `fuse` has nothing to show
 held              radio has lost it, and the fibre's silence shows that it stands
+is_halted         it is held, or was slow when it was lost, so it is taken to stand
 unseen_since_us   since when other sensors should have seen what only ADS-B reports
 """
 
@@ -80,13 +100,14 @@ def new_target(picture: Row, targets: Rows, time_us: int, x_m: float, y_m: float
     target["track_id"], target["state"] = picture["next_track_id"], TrackState.TENTATIVE.value
     picture["targets"] += 1
     picture["next_track_id"] += 1
-    target["shown"] = target["has_plot"] = target["held"] = False
+    target["shown"] = target["has_plot"] = target["held"] = target["is_halted"] = False
     target["is_ghost"] = target["is_vouched_for"] = False
     target["altitude_m"], target["unseen_since_us"] = math.nan, NEVER_US
     target["merged_into"] = target["address"] = target["target_class"] = target["on_ground"] = ABSENT
-    target["callsign"] = target["reports"] = target["echo_agreements"] = 0
+    target["callsign"] = target["reports"] = target["echo_agreements"] = target["sounds_in_a_row"] = 0
     target["beside_id"] = target["twin_id"] = target["described_by"] = 0
     target["described_us"] = target["apart_since_us"] = target["beside_since_us"] = NEVER_US
+    target["covered_us"] = target["told_apart_us"] = target["slow_beside_us"] = NEVER_US
     target["next_in_cell"] = target["next_by_address"] = ABSENT
     target["last_us"], target["first_x_m"], target["first_y_m"] = time_us, x_m, y_m
     for which in range(CLASSES):
@@ -143,6 +164,23 @@ def extent_m(target: Row, rules: Row) -> float:
 
 
 @step
+def is_only_heard(target: Row) -> bool:
+    views = target["views"]
+    return not (views[ECHO]["reports"] or views[MLAT]["reports"] or views[ADSB]["reports"])
+
+
+@step
 def is_near_surface(target: Row, rules: Row) -> bool:
     """Whether a surface sensor could see it. An unknown altitude rules nothing out."""
     return bool(target["on_ground"] != 0 or not target["altitude_m"] > rules["ceiling_altitude_m"])
+
+
+@step
+def has_shut_down(target: Row, time_us: int, rules: Row) -> bool:
+    """Whether a target with an identity came to rest, and every sensor has lost it though none is jammed."""
+    return bool(
+        target["address"] != ABSENT
+        and not target["held"]
+        and time_us - target["last_us"] > rules["fresh_s"] * US_PER_S
+        and is_still(anchor(target, time_us, rules), rules)
+    )

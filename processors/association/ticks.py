@@ -47,7 +47,7 @@ def _write_head(head: Row, target: Row) -> None:
     head["merged_into"], head["address"] = target["merged_into"], target["address"]
     head["callsign"], head["target_class"] = target["callsign"], target["target_class"]
     head["on_ground"], head["altitude_m"] = target["on_ground"], target["altitude_m"]
-    head["held"] = target["held"]
+    head["held"] = target["is_halted"]
 
 
 @step

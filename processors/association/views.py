@@ -115,9 +115,15 @@ def predict(view: Row, time_us: int, rules: Row) -> tuple[float, float, float]:
 
 
 @step
+def _timed_var(view: Row, plot: Row) -> float:
+    """A plot's variance, with what a wrong time stamp is worth at the view's speed."""
+    return plot_var(plot) + float(plot["latency_sigma_s"] * speed_mps(view)) ** 2
+
+
+@step
 def misfit_chi2(view: Row, plot: Row, rules: Row) -> float:
     x_m, y_m, variance = predict(view, plot["time_us"], rules)
-    return float(((plot["x_m"] - x_m) ** 2 + (plot["y_m"] - y_m) ** 2) / (variance + plot_var(plot)))
+    return float(((plot["x_m"] - x_m) ** 2 + (plot["y_m"] - y_m) ** 2) / (variance + _timed_var(view, plot)))
 
 
 @step
@@ -151,7 +157,7 @@ def update_view(view: Row, plot: Row, rules: Row) -> None:
     x_m, y_m, position_var = predict(view, time_us, rules)
     cross_var = view["cross_var"] + dt_s * view["velocity_var"] + noise * dt_s**2 / 2
     late_s = (time_us - plot["time_us"]) / US_PER_S
-    total_var = position_var + plot_var(plot) + late_s**2 * view["velocity_var"]
+    total_var = position_var + _timed_var(view, plot) + late_s**2 * view["velocity_var"]
     gain, velocity_gain = position_var / total_var, cross_var / total_var
     view["x_m"], view["y_m"] = x_m + gain * miss_x_m, y_m + gain * miss_y_m
     view["vx_mps"] += velocity_gain * miss_x_m
@@ -161,3 +167,8 @@ def update_view(view: Row, plot: Row, rules: Row) -> None:
     view["time_us"], view["sensor"], view["sensor_var"] = time_us, plot["sensor"], plot_var(plot)
     view["reports"], view["stands"] = view["reports"] + 1, False
     view["flies"] = plot["on_ground"] == 0
+
+
+@step
+def is_still(view: Row, rules: Row) -> bool:
+    return bool(speed_mps(view) < rules["same_velocity_mps"] / 2)

@@ -63,15 +63,15 @@ def settle(target: Row, moments: Floats, until_us: int, tau_s: Floats, rules: Ro
 
 
 @step
-def insert(target: Row, moments: Floats, report: Row, tau_s: Floats, rules: Row, scratch: Floats) -> bool:
-    """Use a report, in its place in time. There must be room. False if the main filter rejects it."""
+def insert(target: Row, moments: Floats, report: Row, tau_s: Floats, rules: Row, scratch: Floats) -> int:
+    """Use a report in its place in time; there must be room. Returns a bit for each filter that refuses."""
     history, at = target["history"], target["remembered"]
     while at and history[at - 1]["time_us"] > report["time_us"]:
         history[at] = history[at - 1]
         at -= 1
     history[at] = report
     target["remembered"] += 1
-    accepted = False
+    rejected = 0
     for which in (REFERENCE, MAIN):
         head = target["filters"][which]
         if not _takes(which, report):
@@ -80,7 +80,8 @@ def insert(target: Row, moments: Floats, report: Row, tau_s: Floats, rules: Row,
             accepted = _replay(target, moments, which, at, tau_s, rules, scratch)
         else:
             accepted = absorb(head, moments[which], report, tau_s, rules, scratch)
-    return accepted
+        rejected |= int(not accepted) << which
+    return rejected
 
 
 @step

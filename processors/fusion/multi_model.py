@@ -1,7 +1,7 @@
-"""The general filter: position, velocity and every channel's error, under three interacting models.
+"""The general filter: the target's motion and every channel's error, under three interacting models.
 
-Per axis the state is [position, velocity, u_0 .. u_n]. Each u is a Gauss-Markov process of unit
-variance, so that a report can scale it by the accuracy that it states:
+Per axis the state is [position, velocity, acceleration, u_0 .. u_n]. Each u is a Gauss-Markov
+process of unit variance, so that a report can scale it by the accuracy that it states:
 
     report = position + correlated_sigma * u + white noise
     u'     = f u + sqrt(1 - f^2) noise,      f = exp(-dt / tau)
@@ -11,16 +11,30 @@ variance, so that a report can scale it by the accuracy that it states:
 
 import math
 
+from processors.fusion.motion import (
+    ACCELERATION,
+    FIRST_ERROR,
+    MANOEUVRE,
+    MODELS,
+    POSITION,
+    STANDING,
+    STANDING_SPEED_VAR,
+    STEADY,
+    VELOCITY,
+    predict,
+)
 from processors.kernel import Floats, kernel, row_type, step
 from schemas.records import NEVER_US, US_PER_S
 from schemas.rows import Row
 
-STANDING, STEADY, MANOEUVRE = 0, 1, 2
-MODELS = 3
-POSITION, VELOCITY, FIRST_ERROR = 0, 1, 2
-
 FILTER = row_type(
-    reports="i8", time_us="i8", fused_us="i8", weights=("f8", MODELS), misses="i8", first_miss_us="i8"
+    reports="i8",
+    time_us="i8",
+    fused_us="i8",
+    weights=("f8", MODELS),
+    misses="i8",
+    first_miss_us="i8",
+    first_miss_m=("f8", 2),
 )
 """A filter with no reports has not started. `misses` counts reports rejected in a row."""
 
@@ -38,9 +52,12 @@ MEASUREMENT = row_type(
 
 _GROUND_SPEED_SIGMA_MPS = 30.0
 _AIR_SPEED_SIGMA_MPS = 150.0
-_STANDING_SPEED_VAR = 1e-4
+_JUMP_SPEED_SIGMA_MPS, _JUMP_SPEED_SHARE = 2.0, 0.3
 _CREEPING_SPEED_VAR = 1.0
 _LEAST_WEIGHT = 1e-12
+_CREDIBLE_WEIGHT = 1e-4
+"""A less likely model cannot vouch for a report: one behind a take-off would fit the standing model."""
+_SAME_MISS_SHARE = 0.5
 
 
 def moments_shape(channels: int) -> tuple[int, ...]:
@@ -61,10 +78,26 @@ def _start(head: Row, moments: Floats, report: Row) -> None:
             m[states, POSITION] = report["position_m"][axis]
             m[POSITION, POSITION] = report["correlated_m"][axis] ** 2 + report["white_m"][axis] ** 2
             m[POSITION, error] = m[error, POSITION] = -report["correlated_m"][axis]
-            m[VELOCITY, VELOCITY] = _STANDING_SPEED_VAR if model == STANDING else speed_sigma**2
+            m[VELOCITY, VELOCITY] = STANDING_SPEED_VAR if model == STANDING else speed_sigma**2
+            m[ACCELERATION, ACCELERATION] = 0.0
             head["weights"][model] = 1 / MODELS
     head["reports"], head["misses"], head["first_miss_us"] = 1, 0, NEVER_US
     head["time_us"] = head["fused_us"] = report["time_us"]
+
+
+@step
+def _jump(head: Row, moments: Floats, report: Row) -> None:
+    """Start again somewhere else, at the velocity that it had: a jump is no speed."""
+    mean, east_mps, north_mps = moments.shape[3], 0.0, 0.0
+    for model in range(MODELS):
+        east_mps += head["weights"][model] * moments[0, model, mean, VELOCITY]
+        north_mps += head["weights"][model] * moments[1, model, mean, VELOCITY]
+    sigma_mps = _JUMP_SPEED_SIGMA_MPS + _JUMP_SPEED_SHARE * math.hypot(east_mps, north_mps)
+    _start(head, moments, report)
+    for axis in range(2):
+        for model in (STEADY, MANOEUVRE):
+            moments[axis, model, mean, VELOCITY] = north_mps if axis else east_mps
+            moments[axis, model, VELOCITY, VELOCITY] = sigma_mps**2
 
 
 @step
@@ -110,44 +143,6 @@ def _mix(head: Row, moments: Floats, dt_s: float, rules: Row, scratch: Floats) -
 
 
 @step
-def _acceleration_var(model: int, rules: Row) -> float:
-    if model == STANDING:
-        return 0.0
-    return (
-        float(rules["steady_acceleration_mps2"] if model == STEADY else rules["manoeuvre_acceleration_mps2"])
-        ** 2
-    )
-
-
-@step
-def _predict(moments: Floats, dt_s: float, tau_s: Floats, rules: Row, scratch: Floats) -> None:
-    states, decay = moments.shape[3], scratch[1, 0, 0]
-    for i in range(FIRST_ERROR, states):
-        decay[i] = math.exp(-dt_s / tau_s[i - FIRST_ERROR])
-    for model in range(MODELS):
-        noise, travel_s = _acceleration_var(model, rules), 0.0 if model == STANDING else dt_s
-        decay[POSITION], decay[VELOCITY] = 1.0, 0.0 if model == STANDING else 1.0
-        for axis in range(2):
-            m = moments[axis, model]
-            for i in range(states + 1):
-                m[i, POSITION] += travel_s * m[i, VELOCITY]
-            for j in range(states):
-                m[POSITION, j] += travel_s * m[VELOCITY, j]
-            for i in range(states):
-                m[states, i] *= decay[i]
-                for j in range(i + 1):
-                    m[i, j] = m[j, i] = m[i, j] * decay[i] * decay[j]
-                if i >= FIRST_ERROR:
-                    m[i, i] += 1 - decay[i] ** 2
-            m[POSITION, POSITION] += noise * dt_s**3 / 3
-            m[POSITION, VELOCITY] = m[VELOCITY, POSITION] = m[POSITION, VELOCITY] + noise * dt_s**2 / 2
-            m[VELOCITY, VELOCITY] += noise * dt_s
-            if model == STANDING:
-                m[POSITION, POSITION] += rules["standing_drift_m"] ** 2 * dt_s
-                m[VELOCITY, VELOCITY] = _STANDING_SPEED_VAR
-
-
-@step
 def _innovation(m: Floats, report: Row, axis: int) -> tuple[float, float]:
     """The report less its prediction, and the variance of that."""
     mean, error, scale = m.shape[1], FIRST_ERROR + report["channel"], report["correlated_m"][axis]
@@ -180,15 +175,35 @@ def _halt(moments: Floats) -> None:
         for model in range(MODELS):
             m = moments[axis, model]
             for i in range(states):
-                m[i, VELOCITY] = m[VELOCITY, i] = 0.0
-            m[states, VELOCITY], m[VELOCITY, VELOCITY] = 0.0, _CREEPING_SPEED_VAR
+                m[i, VELOCITY] = m[VELOCITY, i] = m[i, ACCELERATION] = m[ACCELERATION, i] = 0.0
+            m[states, VELOCITY] = m[states, ACCELERATION] = 0.0
+            m[VELOCITY, VELOCITY] = _CREEPING_SPEED_VAR
+
+
+@step
+def _refuse(head: Row, moments: Floats, report: Row, miss_m: complex, is_jump: bool, rules: Row) -> bool:
+    """Count a miss. True if the filter has lost its target, and so starts again from this report."""
+    if not head["misses"]:
+        head["first_miss_us"] = report["time_us"]
+        head["first_miss_m"][0], head["first_miss_m"][1] = miss_m.real, miss_m.imag
+    head["misses"] += 1
+    missed_s = (report["time_us"] - head["first_miss_us"]) / US_PER_S
+    # Of a young filter it is more likely that the few reports before were the wrong ones.
+    is_young = head["reports"] < rules["restart_reports"] and head["misses"] > head["reports"]
+    has_lasted = head["misses"] >= rules["restart_reports"] and missed_s >= (
+        rules["jump_wait_s"] if is_jump else rules["restart_s"]
+    )
+    if has_lasted and is_jump:
+        _jump(head, moments, report)
+    elif has_lasted or is_young:
+        _start(head, moments, report)
+    return bool(has_lasted or is_young)
 
 
 @kernel
 def absorb(head: Row, moments: Floats, report: Row, tau_s: Floats, rules: Row, scratch: Floats) -> bool:
     """Take a report that is not older than the filter. False if no model can explain it.
 
-    A filter that explains nothing for `restart_s` has lost its target, and starts again.
     `scratch` has the shape of `moments`.
     """
     if not head["reports"]:
@@ -198,29 +213,25 @@ def absorb(head: Row, moments: Floats, report: Row, tau_s: Floats, rules: Row, s
     dt_s = (report["time_us"] - head["time_us"]) / US_PER_S
     if dt_s > 0:
         _mix(head, moments, dt_s, rules, scratch)
-        _predict(moments, dt_s, tau_s, rules, scratch)
+        predict(moments, dt_s, tau_s, rules, scratch)
         head["time_us"] = report["time_us"]
     if report["halts"]:
         _halt(moments)
         return True
-    least_chi2, least_cost, costs = math.inf, math.inf, scratch[1, 1, 0]
+    least_chi2, least_cost, costs, miss_m = math.inf, math.inf, scratch[1, 1, 0], 0j
     for model in range(MODELS):
         east_m, east_var = _innovation(moments[0, model], report, 0)
         north_m, north_var = _innovation(moments[1, model], report, 1)
-        chi2 = east_m**2 / east_var + north_m**2 / north_var
+        chi2, weight = east_m**2 / east_var + north_m**2 / north_var, head["weights"][model]
         costs[model] = chi2 + math.log(east_var * north_var)
-        least_chi2, least_cost = min(least_chi2, chi2), min(least_cost, costs[model])
-    if not least_chi2 <= rules["outlier_chi2"]:
-        head["first_miss_us"] = head["first_miss_us"] if head["misses"] else report["time_us"]
-        head["misses"] += 1
-        is_lost = report["time_us"] - head["first_miss_us"] >= rules["restart_s"] * US_PER_S
-        if head["reports"] < rules["restart_reports"] and head["misses"] > head["reports"]:
-            is_lost = True  # it is more likely that the few reports before were the wrong ones
-        elif head["misses"] < rules["restart_reports"]:
-            is_lost = False
-        if is_lost:
-            _start(head, moments, report)
-        return bool(is_lost)
+        least_cost, miss_m = min(least_cost, costs[model]), miss_m + weight * complex(east_m, north_m)
+        if weight > _CREDIBLE_WEIGHT:
+            least_chi2 = min(least_chi2, chi2)
+    first_m = complex(head["first_miss_m"][0], head["first_miss_m"][1])
+    # A manoeuvre's miss grows. One that stays would in time fit the growing variance, and pass for a speed.
+    is_jump = head["misses"] > 0 and abs(miss_m - first_m) < _SAME_MISS_SHARE * abs(first_m)
+    if is_jump or not least_chi2 <= rules["outlier_chi2"]:
+        return _refuse(head, moments, report, miss_m, is_jump, rules)
     total = 0.0
     for model in range(MODELS):
         head["weights"][model] *= math.exp((least_cost - costs[model]) / 2)
@@ -230,31 +241,3 @@ def absorb(head: Row, moments: Floats, report: Row, tau_s: Floats, rules: Row, s
     _update(moments, report, scratch)
     head["reports"], head["misses"], head["fused_us"] = head["reports"] + 1, 0, report["time_us"]
     return True
-
-
-@kernel
-def estimate(
-    head: Row, moments: Floats, axis: int, time_us: int, rules: Row
-) -> tuple[float, float, float, float]:
-    """Position, velocity and their variances on one axis, at a time before or after the filter's own."""
-    dt_s, mean = (time_us - head["time_us"]) / US_PER_S, moments.shape[3]
-    position_m = velocity_mps = position_var = velocity_var = 0.0
-    for model in range(MODELS):
-        m, weight = moments[axis, model], head["weights"][model]
-        position_m += weight * (m[mean, POSITION] + dt_s * m[mean, VELOCITY])
-        velocity_mps += weight * m[mean, VELOCITY]
-    change = 1 - math.exp(-abs(dt_s) / rules["mode_duration_s"])
-    for model in range(MODELS):
-        m, weight = moments[axis, model], head["weights"][model]
-        noise = _acceleration_var(model, rules) + change / 2 * _acceleration_var(MANOEUVRE, rules) * (
-            model != MANOEUVRE
-        )
-        spread_m = m[mean, POSITION] + dt_s * m[mean, VELOCITY] - position_m
-        carried_var = (
-            m[POSITION, POSITION] + 2 * dt_s * m[POSITION, VELOCITY] + dt_s**2 * m[VELOCITY, VELOCITY]
-        )
-        position_var += weight * (carried_var + noise * abs(dt_s) ** 3 / 3 + spread_m**2)
-        velocity_var += weight * (
-            m[VELOCITY, VELOCITY] + noise * abs(dt_s) + (m[mean, VELOCITY] - velocity_mps) ** 2
-        )
-    return position_m, velocity_mps, position_var, velocity_var

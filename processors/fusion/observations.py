@@ -4,7 +4,7 @@ import math
 
 from processors.fusion.difference import forget_errors
 from processors.fusion.history import MAIN, settle
-from processors.fusion.multi_model import estimate
+from processors.fusion.motion import estimate
 from processors.fusion.reports import Model, check_adsb, follow_nose, take_plot, take_silence
 from processors.fusion.review import review_sensors
 from processors.fusion.store import Store
@@ -31,7 +31,7 @@ def _start(target: Row, channels: Rows, errors: Floats) -> None:
     for sensor in range(len(target["fused_us"])):
         target["fused_us"][sensor] = NEVER_US
     for channel in channels:
-        channel["latest"]["time_us"] = NEVER_US
+        channel["latest"]["time_us"] = channel["jumped_us"] = NEVER_US
     forget_errors(errors, (1 << len(channels)) - 1)
 
 

@@ -1,11 +1,13 @@
 """Takes one plot into its target: its verdict if it is ADS-B, and then the filters."""
 
+import cmath
 import math
 from typing import NamedTuple
 
 from processors.fusion.history import MAIN, MAX_HISTORY, REFERENCE, insert, retract, settle
-from processors.fusion.multi_model import estimate
-from processors.integrity.sensor_tests import Standing, is_set_aside
+from processors.fusion.lag import learn_lag, share_unknown
+from processors.fusion.motion import estimate
+from processors.integrity.sensor_tests import Standing, is_set_aside, note_jump
 from processors.integrity.verdicts import judge
 from processors.kernel import Floats, step
 from processors.sensors import ADSB_CHANNEL
@@ -13,8 +15,7 @@ from schemas.records import NEVER_US, US_PER_S, Outcome, Validity
 from schemas.rows import ABSENT, Row, Rows
 
 _NOSE_KNOWN_AFTER_M = 40.0
-_OFFSET_SPREAD = 0.15
-"""Aircraft differ in size, so a sensor's offset is known only to this share."""
+_TIGHTEST_TURN_M = 10.0
 
 
 class Model(NamedTuple):
@@ -45,7 +46,12 @@ def follow_nose(target: Row, moments: Floats, rules: Row) -> None:
     _, north_mps, _, north_var = estimate(head, moments[REFERENCE], 1, head["time_us"], rules)
     speed_mps, sigma_mps = math.hypot(east_mps, north_mps), math.sqrt(min(east_var, north_var))
     if speed_mps > max(rules["heading_speed_mps"], 2 * sigma_mps):
-        target["nose"][0], target["nose"][1] = east_mps / speed_mps, north_mps / speed_mps
+        nose, was = complex(east_mps, north_mps) / speed_mps, complex(target["nose"][0], target["nose"][1])
+        if target["nose_known"]:
+            # A nose that spun round would move the reports, which would pass for more speed.
+            most_rad = speed_mps * rules["tick_s"] / _TIGHTEST_TURN_M
+            nose = was * cmath.rect(1.0, min(max(cmath.phase(nose / was), -most_rad), most_rad))
+        target["nose"][0], target["nose"][1] = nose.real, nose.imag
         target["nose_sigma_rad"] = sigma_mps / speed_mps
         target["nose_known"] = min(
             1.0, target["nose_known"] + speed_mps * rules["tick_s"] / _NOSE_KNOWN_AFTER_M
@@ -59,17 +65,29 @@ def _measure(report: Row, plot: Row, sensor: Row, target: Row, moments: Floats, 
     report["on_ground"], report["retracted"], report["halts"] = plot["on_ground"] != 0, False, False
     head, known = target["filters"][MAIN], target["nose_known"]
     offset_m = sensor["offset_m"] * target["has_body"]
-    offset_sigma_m = offset_m * math.hypot(_OFFSET_SPREAD * known, (1 - known) / math.sqrt(2))
+    offset_sigma_m = math.hypot(
+        sensor["offset_sigma_m"] * target["has_body"], offset_m * (1 - known)
+    ) / math.sqrt(2)
     turning_m = offset_m * known * target["nose_sigma_rad"] / 2
+    lag_s, lag_sigma_s = 0.0, sensor["latency_sigma_s"]
+    if sensor["channel"] == ADSB_CHANNEL:
+        lag_s, lag_sigma_s = lag_sigma_s * target["lag"]["sigmas"], lag_sigma_s * share_unknown(target["lag"])
     for axis in range(2):
         sigma_m = plot["sigma_y_m"] if axis else plot["sigma_x_m"]
         speed_mps = estimate(head, moments[MAIN], axis, head["time_us"], rules)[1] if head["reports"] else 0.0
-        sigma_m = math.hypot(sigma_m, sensor["latency_sigma_s"] * speed_mps)
+        sigma_m = math.hypot(sigma_m, lag_sigma_s * speed_mps)
         place_m = plot["y_m"] if axis else plot["x_m"]
-        report["position_m"][axis] = place_m + offset_m * known * target["nose"][axis]
+        report["position_m"][axis] = place_m + lag_s * speed_mps + offset_m * known * target["nose"][axis]
         report["white_m"][axis] = math.hypot(sigma_m * sensor["white_fraction"], turning_m)
         lasting_m = sigma_m * math.sqrt(1 - sensor["white_fraction"] ** 2)
         report["correlated_m"][axis] = math.hypot(lasting_m, offset_sigma_m)
+
+
+@step
+def _beyond_lag_m(behind_m: complex, velocity_mps: complex, rules: Row) -> float:
+    """What is left of a position's error once an honest lag has explained all that it can."""
+    lag_s = (behind_m * velocity_mps.conjugate()).real / max(abs(velocity_mps) ** 2, 1.0)
+    return float(abs(behind_m - velocity_mps * min(max(lag_s, 0.0), rules["honest_lag_s"])))
 
 
 @step
@@ -83,12 +101,17 @@ def check_adsb(
         return True
     x_m, vx_mps, x_var, _ = estimate(head, moments[REFERENCE], 0, time_us, rules)
     y_m, vy_mps, y_var, _ = estimate(head, moments[REFERENCE], 1, time_us, rules)
-    lag_m = model.sensors[plot["sensor"]]["latency_sigma_s"] * math.hypot(vx_mps, vy_mps)
-    distance_m = math.hypot(plot["x_m"] - x_m, plot["y_m"] - y_m)
-    judge(verdict, plot, distance_m, math.sqrt(max(x_var, y_var) + lag_m**2), model.thresholds, rules)
+    behind_m, velocity_mps = complex(x_m - plot["x_m"], y_m - plot["y_m"]), complex(vx_mps, vy_mps)
+    per_sigma_m, distance_m = model.sensors[plot["sensor"]]["latency_sigma_s"] * velocity_mps, abs(behind_m)
+    variance = max(x_var, y_var)
+    judge(verdict, plot, distance_m, math.sqrt(variance + abs(per_sigma_m) ** 2), model.thresholds, rules)
+    if not is_set_aside(channel):
+        learn_lag(target["lag"], time_us, behind_m, per_sigma_m, variance + plot["sigma_x_m"] ** 2)
     if verdict["verdict"] != Validity.INVALID:
         channel["invalid_in_a_row"] = 0
         return True
+    if _beyond_lag_m(behind_m, velocity_mps, rules) <= verdict["threshold_m"]:
+        return False  # some avionics are that late, which is no cause for an alarm
     channel["invalid_in_a_row"] += 1
     channel["distance_m"] = distance_m
     if channel["invalid_in_a_row"] >= rules["alarm_positions"]:
@@ -107,7 +130,7 @@ def _make_room(target: Row, moments: Floats, model: Model, rules: Row) -> None:
 
 @step
 def take_silence(target: Row, moments: Floats, time_us: int, model: Model, rules: Row) -> None:
-    """The fibre hears nothing, so the target came to rest soon after its last report."""
+    """Association finds that the target came to rest soon after its last report."""
     report, head = model.aligned[0], target["filters"][MAIN]
     report["time_us"] = min(head["time_us"] + US_PER_S, time_us - US_PER_S)
     report["channel"], report["retracted"], report["halts"] = ABSENT, False, True
@@ -132,7 +155,10 @@ def take_plot(
     _make_room(target, moments, model, rules)
     if report["time_us"] < target["settled_us"]:
         return Outcome.TOO_LATE
-    if not insert(target, moments, report, model.tau_s, rules, model.scratch):
+    rejected = insert(target, moments, report, model.tau_s, rules, model.scratch)
+    if rejected >> REFERENCE & 1:
+        note_jump(channel, report["time_us"], rules)
+    if rejected >> MAIN & 1:
         return Outcome.OUTLIER
     target["fused_us"][plot["sensor"]] = max(plot["time_us"], target["fused_us"][plot["sensor"]])
     return Outcome.USED

@@ -4,7 +4,7 @@ import math
 
 from processors.fusion.difference import predict_errors
 from processors.fusion.history import MAIN, retract
-from processors.fusion.multi_model import estimate
+from processors.fusion.motion import estimate
 from processors.fusion.reports import Model
 from processors.integrity.sensor_tests import (
     Standing,
@@ -19,36 +19,78 @@ from schemas.records import NEVER_US, US_PER_S
 from schemas.rows import Row, Rows
 
 _ALIGNMENT_US = 2 * US_PER_S
-"""A report further than this from the newest one is not compared with it."""
+"""A report further than this behind the newest one is carried along the trail, and not by the velocity."""
 
 
 @step
-def _take_new(channels: Rows) -> tuple[int, int]:
-    """The channels with an untested report, and the mean of those reports' times."""
+def _place_in_trail(trail: Rows, time_us: int) -> int:
+    """The entry just before a time, with the one just after it in front of it. 0 if there are none."""
+    for at in range(1, len(trail)):
+        if 0 < trail[at]["time_us"] <= time_us < trail[at - 1]["time_us"]:
+            return at
+    return 0
+
+
+@step
+def _extend_trail(trail: Rows, time_us: int, x_m: float, y_m: float) -> None:
+    if time_us > trail[0]["time_us"]:
+        for at in range(len(trail) - 1, 0, -1):
+            trail[at] = trail[at - 1]
+        trail[0]["time_us"], trail[0]["position_m"][0], trail[0]["position_m"][1] = time_us, x_m, y_m
+
+
+@step
+def _trail_m(trail: Rows, axis: int, time_us: int) -> float:
+    at = _place_in_trail(trail, time_us)
+    before, after = trail[at], trail[at - 1]
+    share = (time_us - before["time_us"]) / (after["time_us"] - before["time_us"])
+    return float(before["position_m"][axis] * (1 - share) + after["position_m"][axis] * share)
+
+
+@step
+def _take_new(channels: Rows, trail: Rows) -> tuple[int, int, int]:
+    """The channels with an untested report; those of them that are late; the mean time of the others."""
     newest_us = channels[0]["latest"]["time_us"]
     for channel in channels:
         newest_us = max(newest_us, channel["latest"]["time_us"])
-    present = count = behind_us = 0
+    present = late = count = behind_us = 0
     for at in range(len(channels)):
         lag_us = newest_us - channels[at]["latest"]["time_us"]
         if channels[at]["is_new"] and lag_us <= _ALIGNMENT_US:
             present, count, behind_us = present | 1 << at, count + 1, behind_us + lag_us
+        elif channels[at]["is_new"] and _place_in_trail(trail, channels[at]["latest"]["time_us"]):
+            late |= 1 << at
         channels[at]["is_new"] = False
-    return present, newest_us - behind_us // max(count, 1)
+    return present | late, late, newest_us - behind_us // max(count, 1)
 
 
 @step
 def _align(
-    target: Row, moments: Floats, channels: Rows, present: int, time_us: int, model: Model, rules: Row
+    target: Row,
+    moments: Floats,
+    channels: Rows,
+    present: int,
+    late: int,
+    time_us: int,
+    model: Model,
+    rules: Row,
 ) -> None:
     """Carry each report to one time. What the track's velocity may be wrong by counts as its noise."""
     for axis in range(2):
-        _, speed_mps, _, speed_var = estimate(target["filters"][MAIN], moments[MAIN], axis, time_us, rules)
+        track_m, speed_mps, track_var, speed_var = estimate(
+            target["filters"][MAIN], moments[MAIN], axis, time_us, rules
+        )
         for at in range(len(channels)):
             latest, aligned = channels[at]["latest"], model.aligned[at]
             dt_s = (time_us - latest["time_us"]) / US_PER_S if present >> at & 1 else 0.0
-            carried_var = dt_s**2 * (speed_var + rules["manoeuvre_acceleration_mps2"] ** 2)
-            aligned["position_m"][axis] = latest["position_m"][axis] + speed_mps * dt_s
+            carried_var = dt_s**2 * (speed_var + rules["alignment_acceleration_mps2"] ** 2)
+            carried_m = speed_mps * dt_s
+            if late >> at & 1:
+                carried_m, carried_var = (
+                    track_m - _trail_m(target["trail"], axis, latest["time_us"]),
+                    2 * track_var,
+                )
+            aligned["position_m"][axis] = latest["position_m"][axis] + carried_m
             aligned["correlated_m"][axis] = latest["correlated_m"][axis]
             aligned["white_m"][axis] = math.sqrt(latest["white_m"][axis] ** 2 + carried_var)
 
@@ -85,7 +127,7 @@ def _choose_last_resort(channels: Rows, rules: Row) -> int:
 def review_sensors(
     target: Row, moments: Floats, channels: Rows, errors: Floats, pairs: Floats, model: Model, rules: Row
 ) -> None:
-    present, time_us = _take_new(channels)
+    present, late, time_us = _take_new(channels, target["trail"])
     head, solution = target["filters"][MAIN], target["solution"]
     if not present:
         return
@@ -94,14 +136,26 @@ def review_sensors(
         model.aligned,
         model.stationary_errors,
     )
-    _align(target, moments, channels, present, time_us, model, rules)
+    _align(target, moments, channels, present, late, time_us, model, rules)
     x_m, vx_mps, _, _ = estimate(head, moments[MAIN], 0, time_us, rules)
     y_m, vy_mps, _, _ = estimate(head, moments[MAIN], 1, time_us, rules)
+    _extend_trail(target["trail"], time_us, x_m, y_m)
     passed = present & trusted
     if passed:
         predict_errors(errors, max(time_us - solution["time_us"], 0) / US_PER_S, model.tau_s)
+        witnesses = present & _with_standing(channels, Standing.EXCLUDED) & ~(1 << ADSB_CHANNEL)
         passed = test_trusted(
-            channels, reports, passed, errors, stationary, x_m, y_m, model.eta_limits, rules, model.work
+            channels,
+            reports,
+            passed,
+            witnesses,
+            errors,
+            stationary,
+            x_m,
+            y_m,
+            model.eta_limits,
+            rules,
+            model.work,
         )
         learn_errors(errors, reports, passed, model.work, solution)
         solution["time_us"] = time_us

@@ -6,6 +6,7 @@ import numpy as np
 
 from processors.fusion.difference import errors_shape
 from processors.fusion.history import COPIES, MAX_HISTORY
+from processors.fusion.lag import LAG
 from processors.fusion.multi_model import FILTER, MEASUREMENT, moments_shape
 from processors.integrity.self_checks import CLAIMS
 from processors.integrity.sensor_tests import CHANNEL
@@ -14,6 +15,8 @@ from schemas.records import NO_TARGET
 from schemas.rows import Rows
 from schemas.site import MAX_SENSORS
 
+TRAIL = 8
+_PLACE = row_type(time_us="i8", position_m=("f8", 2))
 FUSED_TARGET = row_type(
     track_id="i8",
     is_started="?",
@@ -26,15 +29,18 @@ FUSED_TARGET = row_type(
     fused_us=("i8", MAX_SENSORS),
     tested_us="i8",
     solution=MEASUREMENT,
+    trail=(_PLACE, TRAIL),
     has_body="?",
     nose=("f8", 2),
     nose_sigma_rad="f8",
     nose_known="f8",
+    lag=LAG,
     claims=CLAIMS,
 )
 """A slot is free if its track id is NO_TARGET.
 
 solution    the difference filter's last position
+trail       where the track was at its last tests, newest first
 has_body    it is an aircraft, which a sensor may see away from its antenna
 nose        the direction in which it last moved at more than a push-back's pace
 nose_known  from 0 to 1, so that the correction for a sensor's offset sets in without a jump

@@ -44,6 +44,7 @@ CHANNEL = row_type(
     last_resort="?",
     suspended="?",
     passed_us="i8",
+    jumped_us="i8",
     strikes="i8",
     invalid_in_a_row="i8",
     agrees_since_us="i8",
@@ -59,7 +60,8 @@ is_new       `latest` has not been tested yet
 last_resort  used in spite of its standing, since nothing else sees the target
 suspended    named by its last test, and not fused until it passes one; that raises no alarm
 passed_us    the time of its last report that passed
-strikes      in halves: a test that only suspends counts one, a failed test two
+jumped_us    when it broke with the reference, which holds its own past
+strikes      in halves: a test that only suspends counts one, a failed test two, a pass minus one
 distance_m   from the other sensors, when it last failed
 announced    the standing that its alarm last told of
 """
@@ -82,6 +84,18 @@ def is_set_aside(channel: Row) -> bool:
     return bool(
         channel["suspended"] or (channel["standing"] != Standing.TRUSTED and not channel["last_resort"])
     )
+
+
+@step
+def note_jump(channel: Row, time_us: int, rules: Row) -> None:
+    """One grace must not follow another, or a faulty sensor could keep ADS-B from ever being doubted."""
+    if time_us - channel["jumped_us"] > 2 * rules["jump_grace_s"] * US_PER_S:
+        channel["jumped_us"] = time_us
+
+
+@step
+def _has_jumped(channel: Row, rules: Row) -> bool:
+    return bool(channel["latest"]["time_us"] - channel["jumped_us"] < rules["jump_grace_s"] * US_PER_S)
 
 
 @step
@@ -115,19 +129,31 @@ def _suspect(
 ) -> tuple[int, bool]:
     """The channel to blame, and whether the test itself names it.
 
-    Where it does not, the one that can be spoofed is set aside, or else the one furthest from the track.
+    Where it does not, it is one that has just jumped; else the one that can be spoofed; else the one
+    furthest from the track.
     """
     largest = 0.0
     for channel in channels:
         largest = max(largest, channel["share"])
-    suspect, candidates, furthest_m = ABSENT, 0, -1.0
+    suspect, candidates, worst = ABSENT, 0, (-1, 0.0)
     for at in range(len(channels)):
         if used >> at & 1 and not channels[at]["share"] < largest * (1 - 1e-6) - rules["naming_margin_chi2"]:
             candidates += 1
-            distance_m = math.inf if at == ADSB_CHANNEL else _distance_m(reports[at], x_m, y_m)
-            if distance_m > furthest_m:
-                suspect, furthest_m = at, distance_m
+            rank = 2 if _has_jumped(channels[at], rules) else int(at == ADSB_CHANNEL)
+            suspicion = rank, _distance_m(reports[at], x_m, y_m)
+            if suspicion > worst:
+                suspect, worst = at, suspicion
     return suspect, candidates == 1
+
+
+@step
+def _outvoted(
+    channels: Rows, reports: Rows, used: int, witnesses: int, stationary: Floats, rules: Row, work: Floats
+) -> int:
+    """The channel in use that the test names once the witnesses are heard too, if there is one."""
+    _eta(stationary, reports, used | witnesses, channels, work)
+    at, is_named = _suspect(channels, reports, used | witnesses, 0.0, 0.0, rules)
+    return at if is_named and used >> at & 1 else ABSENT
 
 
 @step
@@ -146,6 +172,7 @@ def test_trusted(
     channels: Rows,
     reports: Rows,
     used: int,
+    witnesses: int,
     errors: Floats,
     stationary: Floats,
     x_m: float,
@@ -154,32 +181,45 @@ def test_trusted(
     rules: Row,
     work: Floats,
 ) -> int:
-    """Leave channels out until the rest agree, and return the rest. (x_m, y_m) is the track."""
+    """Leave channels out until the rest agree, and return the rest. (x_m, y_m) is the track.
+
+    `witnesses` are excluded channels, which can still break a tie.
+    """
     while count_bits(used) > 1:
         limit = limits[count_bits(used)]
         has_failed = _eta(errors, reports, used, channels, work) > limit
         at, is_named = _suspect(channels, reports, used, x_m, y_m, rules)
-        stands_out = is_named and channels[at]["share"] > rules["suspend_chi2"]
+        most_chi2 = rules["readmit_chi2"] if channels[at]["suspended"] else rules["suspend_chi2"]
+        stands_out = is_named and channels[at]["share"] > most_chi2
         if not has_failed:
             has_failed = _eta(stationary, reports, used, channels, work) > limit
             if has_failed and not stands_out:
                 at, is_named = _suspect(channels, reports, used, x_m, y_m, rules)
         if at == ABSENT or not (has_failed or stands_out):
             break
+        _measure_distance(channels, reports, at, used & ~(1 << at), stationary, work)
+        if channels[at]["distance_m"] < rules["harmless_m"]:
+            break
+        outvoted = ABSENT
+        if witnesses and not is_named:
+            outvoted = _outvoted(channels, reports, used, witnesses, stationary, rules, work)
+            at = at if outvoted == ABSENT else outvoted
         used &= ~(1 << at)
         channel = channels[at]
+        if at == outvoted or (not is_named and _has_jumped(channel, rules)):
+            channel["suspended"] = True  # on such weak grounds it earns no strike
+            continue
         channel["strikes"] += 1 + has_failed
         channel["suspended"] = is_named
         if channel["strikes"] >= 2 * rules["exclude_tests"]:
             channel["suspended"] = False
             channel["standing"] = Standing.EXCLUDED.value if is_named else Standing.DISPUTED.value
             channel["agrees_since_us"] = NEVER_US
-            _measure_distance(channels, reports, at, used, stationary, work)
             forget_errors(errors, 1 << at)
     for at in range(len(channels)):
         if used >> at & 1:
             channels[at]["suspended"], channels[at]["passed_us"] = False, channels[at]["latest"]["time_us"]
-            channels[at]["strikes"] *= count_bits(used) == 1
+            channels[at]["strikes"] = max(channels[at]["strikes"] - (count_bits(used) > 1), 0)
     return used
 
 
@@ -206,9 +246,10 @@ def test_set_aside(
     """Readmit a channel that has agreed with the trusted ones, by a stricter test, for `readmit_s`."""
     channel = channels[at]
     _eta(stationary, reports, trusted | 1 << at, channels, work)
-    if channel["share"] > rules["readmit_chi2"] or channel["invalid_in_a_row"]:
+    _measure_distance(channels, reports, at, trusted, stationary, work)
+    disagrees = channel["share"] > rules["readmit_chi2"] and channel["distance_m"] >= rules["harmless_m"]
+    if disagrees or channel["invalid_in_a_row"]:
         channel["agrees_since_us"] = NEVER_US
-        _measure_distance(channels, reports, at, trusted, stationary, work)
     elif channel["agrees_since_us"] == NEVER_US:
         channel["agrees_since_us"] = time_us
     elif time_us - channel["agrees_since_us"] >= rules["readmit_s"] * US_PER_S:

@@ -9,6 +9,7 @@ from tests.support import (
     between,
     bit,
     errors_m,
+    moved,
     raised,
     reports,
     run,
@@ -176,3 +177,37 @@ def test_a_full_site_refuses_new_targets_and_keeps_the_old():
     result = run(aircraft(TAXI, 0, 20), *crowd, site=site_with("[association]\nmax_targets = 3"))
     assert len(ids(result)) == 3 and result.tally["adsb", "too_many_targets"] == 45
     assert 0xABC001 in between(result.tracks, 20, 20)["address"]
+
+
+def radar_plots(path, start_s, end_s, number):
+    return reports("smr", path, start_s, end_s, track_number=number, seed=number)
+
+
+def test_an_aircraft_that_shuts_down_does_not_pass_its_identity_to_a_vehicle_beside_it():
+    def van(t):
+        return 30 + 8 * np.minimum(t - 20, 0) + 8 * np.maximum(t - 70, 0), 30 + 0 * t
+
+    parked = straight(0, 0)
+    result = run(
+        aircraft(parked, 0, 55, smr=None), radar_plots(parked, 0, 62, 1), radar_plots(van, 0, 100, 2)
+    )
+    assert set(between(result.tracks, 85, 99)["address"]) == {ABSENT}
+    assert len(ids(result)) == 2
+
+
+def test_a_part_of_an_aircraft_that_strays_for_a_moment_is_not_shown():
+    tail = moved(straight(-325, 0, 10, 0), 20, north_mps=6)
+    assert len(ids(run(aircraft(TAXI, 0, 40), radar_plots(tail, 5, 24, 2)))) == 1
+
+
+def test_two_short_false_tracks_in_one_place_are_no_target():
+    spot = straight(500, 500)
+    assert not ids(run(radar_plots(spot, 0, 8, 1), radar_plots(spot, 0.5, 9, 2)))
+
+
+@pytest.mark.parametrize(("north_m", "lasts_s"), [(45, 4), (85, 4), (115, 8)])
+def test_a_standing_vehicle_keeps_its_track_and_its_place_while_its_echo_strays(north_m, lasts_s):
+    result = run(radar_plots(moved(straight(), 40, 40 + lasts_s, north_m), 0, 70, 1))
+    tracks = between(result.tracks, 20, 69)
+    assert len(ids(result)) == 1 and len(tracks) == 50
+    assert errors_m(tracks, straight()).max() < 15

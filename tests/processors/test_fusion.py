@@ -160,3 +160,34 @@ def test_a_known_liar_that_is_left_alone_is_followed_with_its_alarm_standing_and
     assert states == [AlarmState.RAISED, AlarmState.UPDATED]
     tracks = between(result.tracks, 60, 90)
     assert errors_m(tracks, lie).max() < 8 and tracks["sigma_y_m"].min() > 190
+
+
+def test_of_two_sensors_the_one_that_glitches_is_not_followed():
+    result = run(aircraft(TAXI, 0, 60, mlat=None, smr=moved(TAXI, 30, 34, north_m=65)))
+    assert errors_m(between(result.tracks, 10, 59), TAXI).max() < 8 and not result.alarms
+
+
+def test_an_echo_that_jumps_for_good_is_believed_over_adsb_in_the_end():
+    jumped = moved(TAXI, 30, north_m=65)
+    result = run(aircraft(TAXI, 0, 70, mlat=None, smr=jumped))
+    assert raised(result)[0].sensor == "adsb" and alarm_s(raised(result)[0]) < 45
+    assert errors_m(between(result.tracks, 55, 69), jumped).max() < 8
+
+
+def test_late_avionics_on_a_fast_aircraft_raise_no_alarm():
+    fast = straight(-2000, 0, 90, 0)
+    late = reports("adsb", lambda t: fast(t - 1.4), 0, 40, address=0xABC001, nic=9, nacp=10)
+    result = run(aircraft(fast, 0, 40, adsb=None), late)
+    assert (result.verdicts["verdict"] == Validity.INVALID).any() and not raised(result, "adsb_invalid")
+
+
+def test_an_aircrafts_own_lag_is_learned_on_the_runway_and_still_corrected_when_it_taxis_back():
+    times_s = np.arange(0, 200, 0.1)
+    along_m = np.cumsum(np.interp(times_s, [0, 10, 45, 60], [70, 70, 0, -12])) * 0.1 - 1500
+
+    def landing(t):
+        return np.interp(t, times_s, along_m), 0 * t
+
+    site = parse_site(SITE_FILE.replace("latency_sigma_s = 0.1", "latency_sigma_s = 0.5"))
+    result = run(aircraft(landing, 1, 190, adsb=lambda t: landing(t - 1)), site=site)
+    assert errors_m(between(result.tracks, 70, 180), landing).mean() < 2  # of 12 m that ADS-B is behind

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, expm
 from scipy.optimize import linear_sum_assignment
 
 from processors.association.assignment import assign
-from processors.fusion import difference, multi_model
+from processors.fusion import difference, motion, multi_model
 from processors.integrity import categories, risk
 from processors.kernel import settings_row
 from schemas.records import FEED
@@ -75,7 +75,7 @@ def general_filter(rows, **fusion):
     moments, scratch = np.zeros((2, *multi_model.moments_shape(4)))
     for row in rows:
         assert multi_model.absorb(head, moments, row, TAU_S, rules, scratch)
-        yield multi_model.estimate(head, moments, 0, row["time_us"], rules), moments
+        yield motion.estimate(head, moments, 0, row["time_us"], rules), moments
 
 
 def test_the_general_filter_reduces_to_it_under_unbounded_process_noise():
@@ -96,7 +96,8 @@ def test_a_moving_target_is_filtered_as_by_a_kalman_filter_in_josephs_form():
     rows = np.concatenate([measurements(60 * times_s[at : at + 4]) for at in range(0, 2000, 4)])
     rows["time_us"], rows["white_m"] = np.rint(times_s * 1e6), 1.0
     rows["position_m"] += gauss_markov(500, seed=6).reshape(-1, 1)
-    *_, (ours, moments) = general_filter(rows, steady_acceleration_mps2=1.0, manoeuvre_acceleration_mps2=1.0)
+    alike = {"steady_acceleration_mps2": 1.0, "manoeuvre_acceleration_mps2": 1.0, "agile_speed_mps": 1e6}
+    *_, (ours, moments) = general_filter(rows, sustained_acceleration_mps2=0.0, **alike)
     x, p = np.zeros(6), np.diag([1e8, 1e4, 1, 1, 1, 1])
     for row, dt in zip(rows, np.diff(rows["time_us"], prepend=0) / 1e6, strict=True):
         f, h = block_diag([[1, dt], [0, 1]], np.diag(np.exp(-dt / TAU_S))), np.eye(6)[0]
@@ -106,7 +107,33 @@ def test_a_moving_target_is_filtered_as_by_a_kalman_filter_in_josephs_form():
         x, keep = x + gain * (row["position_m"][0] - h @ x), np.eye(6) - np.outer(gain, h)
         p = keep @ p @ keep.T + np.outer(gain, gain)
     np.testing.assert_allclose(ours, [x[0], x[1], p[0, 0], p[1, 1]], atol=0.01)
-    assert np.linalg.eigvalsh(moments[0, multi_model.STEADY, :-1]).min() > 0
+    covariance = np.delete(
+        np.delete(moments[0, motion.STEADY, :-1], motion.ACCELERATION, 0), motion.ACCELERATION, 1
+    )
+    assert np.linalg.eigvalsh(covariance).min() > 0
+
+
+@pytest.mark.parametrize("dt_s", [0.01, 0.11, 0.13, 1.0, 30.0])
+def test_a_manoeuvre_is_predicted_as_by_van_loans_exponential_of_singers_model(dt_s):
+    fusion, agility = Fusion(), 1 + (30 / Fusion().agile_speed_mps) ** 2
+    drift = np.array([[0, 1, 0], [0, 0, 1], [0, 0, -1 / fusion.sustained_s]])
+    driving = [
+        0,
+        fusion.manoeuvre_acceleration_mps2**2,
+        2 * fusion.sustained_acceleration_mps2**2 / fusion.sustained_s,
+    ]
+    blocks = expm(np.block([[-drift, agility * np.diag(driving)], [0 * drift, drift.T]]) * dt_s)
+    f = blocks[3:, 3:].T
+    moments, scratch = np.zeros((2, *multi_model.moments_shape(4)))
+    east, mean, root = (
+        moments[0, motion.MANOEUVRE],
+        [5, 30, -2],
+        np.array([[3, 0, 0], [1, 2, 0], [0.2, 0.5, 1]]),
+    )
+    east[:3, :3], east[-1, :3] = root @ root.T, mean
+    motion.predict(moments, dt_s, TAU_S, settings_row(fusion), scratch)
+    np.testing.assert_allclose(east[-1, :3], f @ mean)
+    np.testing.assert_allclose(east[:3, :3] - f @ root @ root.T @ f.T, f @ blocks[:3, 3:], rtol=0.03)
 
 
 @pytest.mark.parametrize(

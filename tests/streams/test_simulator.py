@@ -74,10 +74,7 @@ def test_a_faulty_sensor_is_set_aside_and_the_track_holds(fault, sensor):
     assert np.percentile(abs(track["y_m"] - 200), 95) < 12
 
 
-UNTESTED = pytest.mark.xfail(strict=True, reason="Such reports escape the sensor tests: docs/methods.md")
-
-
-@pytest.mark.parametrize("offset_s", [-10.0, pytest.param(-4.0, marks=UNTESTED), 10.0])
+@pytest.mark.parametrize("offset_s", [-10.0, -4.0, 10.0])
 def test_a_wrong_clock_does_not_move_the_track(offset_s):
     simulation, result = struck(Fault(kind="clock", start_s=60, offset_s=offset_s))
     assert score([compare(simulation.truth(60), result.tracks, None)]).position_95_m["manoeuvring"] < 12
@@ -168,9 +165,7 @@ def test_scores_of_a_picture_worked_out_by_hand():
 
 
 def test_files_are_simulated_run_and_evaluated(tmp_path, capsys):
-    # Two aircraft are too few to average over their own lags and antennas.
-    alike = "[sensors]\nadsb = { latency_sigma_s = 0, offset_sigma_m = 0 }\nmlat = { offset_sigma_m = 0 }\n"
-    (tmp_path / "scenario.toml").write_text(f"duration_s = 300\n[traffic]\narrivals = 2\n{alike}")
+    (tmp_path / "scenario.toml").write_text("duration_s = 300\n[traffic]\narrivals = 2\n")
     simulate_command(tmp_path / "scenario.toml", out=tmp_path)
     run_command(
         [f"{name}={tmp_path / name}.csv" for name in ("smr", "mlat", "adsb", "fibre")], DEMO_SITE, tmp_path
