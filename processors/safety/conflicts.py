@@ -121,9 +121,11 @@ class Conflicts:
 
     def _is_echo(self, first: Target, second: Target) -> bool:
         """Whether an anonymous one of the two is the other, seen again: it was born there, or keeps pace."""
-        if math.hypot(first.x_m - second.x_m, first.y_m - second.y_m) > self._alerts.echo_m:
+        east_m, north_m = first.x_m - second.x_m, first.y_m - second.y_m
+        if (apart_m := math.hypot(east_m, north_m)) > self._alerts.echo_m:
             return False
-        closing_mps = math.hypot(first.vx_mps - second.vx_mps, first.vy_mps - second.vy_mps)
+        opening = (first.vx_mps - second.vx_mps) * east_m + (first.vy_mps - second.vy_mps) * north_m
+        closing_mps = abs(opening) / max(apart_m, 1.0)
         return any(
             target.address == ABSENT
             and (target.time_us - target.first_us < _ECHO_US or closing_mps < target.speed_mps / 3)
