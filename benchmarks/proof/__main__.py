@@ -18,13 +18,14 @@ TRIALS = {
     "drags": integrity.drags,
     "blackout": accuracy.blackout,
     "calibration": calibration.calibration,
+    "long-calibration": calibration.long_calibration,
 }
 
 
 def main():
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("trials", nargs="*", metavar="TRIAL", help=", ".join(TRIALS))
-    parser.add_argument("--first-seed", type=int, default=1001, help="Seeds under 1000 are for tuning.")
+    parser.add_argument("--first-seed", type=int, default=3001, help="Seeds under 3000 are for tuning.")
     parser.add_argument("--seeds", type=int, default=20)
     arguments, all_hold = parser.parse_args(), True
     if set(arguments.trials) - set(TRIALS) or arguments.seeds < 1:

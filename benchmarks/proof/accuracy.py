@@ -105,6 +105,19 @@ def gain(seeds):
     )
 
 
+def _right_updates(run, start_s, end_s):
+    """Whether a target with each ground update's identity is within 40 m. One that has parked stays there."""
+    tracks, fleet = run.tracks, run.fleet
+    tracks = tracks[(tracks["state"] != TrackState.ENDED) & (tracks["on_ground"] != 0)]
+    tracks = tracks[(seconds(tracks) > start_s) & (seconds(tracks) <= end_s)]
+    is_right = np.zeros(len(tracks), bool)
+    for target in range(len(fleet)):
+        at_s = seconds(tracks).clip(max=fleet.last_s[target])
+        is_near = abs(run.true_places_m(target, at_s) - tracks["x_m"] - 1j * tracks["y_m"]) <= 40
+        is_right |= is_near & (at_s >= fleet.first_s[target]) & (tracks["address"] == fleet.address[target])
+    return is_right
+
+
 def blackout(seeds):
     """A target counts for each second on the ground, with or without a track."""
     faults = [Fault(kind="jam", start_s=start_s, duration_s=60) for start_s in _BLACKOUTS_S]
@@ -112,8 +125,7 @@ def blackout(seeds):
     for seed in seeds:
         run = Run(seed, faults=faults)
         comparison = run.comparison()
-        truth, tracks, at_s = comparison.truth, comparison.tracks, seconds(comparison.truth)
-        is_right = (abs(errors_m(comparison)) <= 40) & (tracks["address"] == truth["address"])
+        truth, at_s = comparison.truth, seconds(comparison.truth)
         for start_s in _BLACKOUTS_S:
             during = (at_s > start_s) & (at_s <= start_s + 60)
             through = kept_through(comparison, start_s, start_s + 70)
@@ -121,12 +133,7 @@ def blackout(seeds):
             kept += list(through[counts & during])
             stood += list(through[counts & during & (np.hypot(truth["vx_mps"], truth["vy_mps"]) < 0.1)])
             after += list(through[counts & (at_s == start_s + 70)])
-            shown = run.tracks[(run.tracks["state"] != TrackState.ENDED) & (run.tracks["on_ground"] != 0)]
-            shown, good = (
-                (seconds(shown) > start_s) & (seconds(shown) <= start_s + 60),
-                is_right[during].sum(),
-            )
-            every += [True] * good + [False] * (shown.sum() - good)
+            every += list(_right_updates(run, start_s, start_s + 60))
     yield Finding(
         "seconds with the same track and identity within 40 m",
         share(kept),
@@ -136,5 +143,8 @@ def blackout(seeds):
     yield Finding("of those, while standing", share(stood))
     yield Finding("10 s after the blackout", share(after))
     yield Finding(
-        "all updates on the ground, with targets that land, leave or start up meanwhile", share(every)
+        "all updates on the ground, with targets that land, leave or start up meanwhile",
+        share(every),
+        "at least 95 %",
+        np.mean(every) >= 0.95,
     )
