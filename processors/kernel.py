@@ -14,18 +14,31 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+SAVINGS_NUMBA = (0, 68)
+"""The release that `compilers` is written against. Any other compiles in its own way, more slowly."""
+
 
 def kernel(function: _Function) -> _Function:
     """Compile a function on first use. It is cached on disk with everything that it calls."""
-    return _compile(function, cache=True)
+    if numba.version_info.short != SAVINGS_NUMBA:
+        return _compile(function, cache=True)
+    from processors.compilers import KernelCache, KernelCompiler
+
+    compiled: Any = _compile(function, pipeline_class=KernelCompiler)
+    compiled._cache = KernelCache(function)
+    return cast(_Function, compiled)
 
 
 def step(function: _Function) -> _Function:
     """Compile a function that only kernels call. Without a Python entry point it compiles sooner."""
-    return _compile(function, no_cpython_wrapper=True)
+    if numba.version_info.short != SAVINGS_NUMBA:
+        return _compile(function, no_cpython_wrapper=True)
+    from processors.compilers import StepCompiler
+
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=StepCompiler)
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
+def _compile(function: _Function, **options: Any) -> _Function:
     compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     # numba would compile the function again for each constant that another kernel passes to it.
     if template_for := getattr(compiled, "get_call_template", None):

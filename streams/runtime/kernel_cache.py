@@ -18,7 +18,7 @@ from streams.runtime.folders import cache_folder
 _ROOT = Path(__file__).resolve().parents[2]
 _ONLY_DATA = {_ROOT / "schemas" / name for name in ("settings.py", "site.py", "batch.py", "errors.py")}
 """What these hold reaches a kernel only as arguments, whose types numba checks by itself."""
-_IMPORT = re.compile(rb"^from ((?:schemas|processors|streams)[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+_IMPORT = re.compile(rb"^ *from ((?:schemas|processors|streams)[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 @cache
