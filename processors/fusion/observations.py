@@ -3,7 +3,7 @@
 import math
 
 from processors.fusion.difference import forget_errors
-from processors.fusion.history import MAIN, settle
+from processors.fusion.history import MAIN, Filters, settle
 from processors.fusion.motion import estimate
 from processors.fusion.reports import Model, check_adsb, follow_nose, take_plot, take_silence
 from processors.fusion.review import review_sensors
@@ -116,6 +116,7 @@ def fuse_observations(
                 cursor["verdicts"] += 1
             continue
         target, moments, channels = store.targets[slot], store.moments[slot], store.channels[slot]
+        filters = Filters(moments, store.marks[slot], store.marked_moments[slot], model.tau_s, model.scratch)
         if not target["is_started"]:
             _start(target, channels, store.errors[slot])
         target["has_body"] = head["address"] != ABSENT and head["target_class"] != TargetClass.VEHICLE
@@ -126,25 +127,23 @@ def fuse_observations(
                 verdict = verdicts[cursor["verdicts"]]
                 cursor["verdicts"] += 1
                 leave_unverified(verdict, plot, head["track_id"])
-                is_invalid = not check_adsb(verdict, plot, target, moments, channel, model, rules)
+                is_invalid = not check_adsb(verdict, plot, target, filters, channel, model, rules)
                 is_invalid |= not check_claim(target["claims"], verdict, plot, head["target_class"], rules)
-            outcome = take_plot(plot, is_invalid, target, moments, channel, model, rules)
+            outcome = take_plot(plot, is_invalid, target, filters, channel, model, rules)
             outcomes[at] = (
                 Outcome.UNCONFIRMED if outcome == Outcome.USED and not head["shown"] else outcome
             ).value
         time_us = target["observed_us"] = head["time_us"]
         if head["held"]:
-            take_silence(target, moments, time_us, model, rules)
+            take_silence(target, filters, time_us, model, rules)
         if (
             time_us - target["tested_us"] >= rules["period_s"] * US_PER_S
             and target["filters"][MAIN]["reports"]
         ):
             target["tested_us"] = time_us
-            review_sensors(target, moments, channels, store.errors[slot], store.pairs[slot], model, rules)
-        follow_nose(target, moments, rules)
-        settle(
-            target, moments, time_us - int(rules["max_late_s"] * US_PER_S), model.tau_s, rules, model.scratch
-        )
+            review_sensors(target, filters, channels, store.errors[slot], store.pairs[slot], model, rules)
+        follow_nose(target, filters, rules)
+        settle(target, filters, time_us - int(rules["max_late_s"] * US_PER_S), rules)
         has_ended, target["is_shown"] = head["state"] == TrackState.ENDED, head["shown"]
         if head["shown"]:
             if target["filters"][MAIN]["reports"]:

@@ -4,7 +4,7 @@ import cmath
 import math
 from typing import NamedTuple
 
-from processors.fusion.history import MAIN, MAX_HISTORY, REFERENCE, insert, retract, settle
+from processors.fusion.history import MAIN, MAX_HISTORY, REFERENCE, Filters, insert, retract, settle
 from processors.fusion.lag import learn_lag, share_unknown
 from processors.fusion.motion import estimate
 from processors.integrity.sensor_tests import Standing, is_set_aside, note_jump
@@ -37,13 +37,13 @@ def measured_us(plot: Row, sensor: Row) -> int:
 
 
 @step
-def follow_nose(target: Row, moments: Floats, rules: Row) -> None:
+def follow_nose(target: Row, filters: Filters, rules: Row) -> None:
     """Call it once a tick. It reads the reference, so that ADS-B cannot move other sensors' reports."""
     head = target["filters"][REFERENCE]
     if head["reports"] < rules["restart_reports"]:
         return
-    _, east_mps, _, east_var = estimate(head, moments[REFERENCE], 0, head["time_us"], rules)
-    _, north_mps, _, north_var = estimate(head, moments[REFERENCE], 1, head["time_us"], rules)
+    _, east_mps, _, east_var = estimate(head, filters.moments[REFERENCE], 0, head["time_us"], rules)
+    _, north_mps, _, north_var = estimate(head, filters.moments[REFERENCE], 1, head["time_us"], rules)
     speed_mps, sigma_mps = math.hypot(east_mps, north_mps), math.sqrt(min(east_var, north_var))
     if speed_mps > max(rules["heading_speed_mps"], 2 * sigma_mps):
         nose, was = complex(east_mps, north_mps) / speed_mps, complex(target["nose"][0], target["nose"][1])
@@ -59,7 +59,7 @@ def follow_nose(target: Row, moments: Floats, rules: Row) -> None:
 
 
 @step
-def _measure(report: Row, plot: Row, sensor: Row, target: Row, moments: Floats, rules: Row) -> None:
+def _measure(report: Row, plot: Row, sensor: Row, target: Row, filters: Filters, rules: Row) -> None:
     """An uncertain latency is an error along the path, which lasts as the others do."""
     report["time_us"], report["channel"] = measured_us(plot, sensor), sensor["channel"]
     report["on_ground"], report["retracted"], report["halts"] = plot["on_ground"] != 0, False, False
@@ -74,7 +74,9 @@ def _measure(report: Row, plot: Row, sensor: Row, target: Row, moments: Floats, 
         lag_s, lag_sigma_s = lag_sigma_s * target["lag"]["sigmas"], lag_sigma_s * share_unknown(target["lag"])
     for axis in range(2):
         sigma_m = plot["sigma_y_m"] if axis else plot["sigma_x_m"]
-        speed_mps = estimate(head, moments[MAIN], axis, head["time_us"], rules)[1] if head["reports"] else 0.0
+        speed_mps = (
+            estimate(head, filters.moments[MAIN], axis, head["time_us"], rules)[1] if head["reports"] else 0.0
+        )
         sigma_m = math.hypot(sigma_m, lag_sigma_s * speed_mps)
         place_m = plot["y_m"] if axis else plot["x_m"]
         report["position_m"][axis] = place_m + lag_s * speed_mps + offset_m * known * target["nose"][axis]
@@ -92,15 +94,15 @@ def _beyond_lag_m(behind_m: complex, velocity_mps: complex, rules: Row) -> float
 
 @step
 def check_adsb(
-    verdict: Row, plot: Row, target: Row, moments: Floats, channel: Row, model: Model, rules: Row
+    verdict: Row, plot: Row, target: Row, filters: Filters, channel: Row, model: Model, rules: Row
 ) -> bool:
     """Judge the position if there is a fresh reference. False if it is invalid."""
     head, time_us = target["filters"][REFERENCE], measured_us(plot, model.sensors[plot["sensor"]])
     age_s = (time_us - head["fused_us"]) / US_PER_S
     if head["reports"] < rules["reference_reports"] or abs(age_s) > rules["reference_age_s"]:
         return True
-    x_m, vx_mps, x_var, _ = estimate(head, moments[REFERENCE], 0, time_us, rules)
-    y_m, vy_mps, y_var, _ = estimate(head, moments[REFERENCE], 1, time_us, rules)
+    x_m, vx_mps, x_var, _ = estimate(head, filters.moments[REFERENCE], 0, time_us, rules)
+    y_m, vy_mps, y_var, _ = estimate(head, filters.moments[REFERENCE], 1, time_us, rules)
     behind_m, velocity_mps = complex(x_m - plot["x_m"], y_m - plot["y_m"]), complex(vx_mps, vy_mps)
     per_sigma_m, distance_m = model.sensors[plot["sensor"]]["latency_sigma_s"] * velocity_mps, abs(behind_m)
     variance = max(x_var, y_var)
@@ -116,35 +118,35 @@ def check_adsb(
     channel["distance_m"] = distance_m
     if channel["invalid_in_a_row"] >= rules["alarm_positions"]:
         if channel["standing"] == Standing.TRUSTED:
-            retract(target, moments, ADSB_CHANNEL, NEVER_US, model.tau_s, rules, model.scratch)
+            retract(target, filters, ADSB_CHANNEL, NEVER_US, rules)
         channel["standing"], channel["agrees_since_us"] = Standing.INVALID.value, NEVER_US
         channel["suspended"] = False
     return False
 
 
 @step
-def _make_room(target: Row, moments: Floats, model: Model, rules: Row) -> None:
+def _make_room(target: Row, filters: Filters, rules: Row) -> None:
     if target["remembered"] == MAX_HISTORY:
-        settle(target, moments, target["history"][0]["time_us"], model.tau_s, rules, model.scratch)
+        settle(target, filters, target["history"][0]["time_us"], rules)
 
 
 @step
-def take_silence(target: Row, moments: Floats, time_us: int, model: Model, rules: Row) -> None:
+def take_silence(target: Row, filters: Filters, time_us: int, model: Model, rules: Row) -> None:
     """Association finds that the target came to rest soon after its last report."""
     report, head = model.aligned[0], target["filters"][MAIN]
     report["time_us"] = min(head["time_us"] + US_PER_S, time_us - US_PER_S)
     report["channel"], report["retracted"], report["halts"] = ABSENT, False, True
     if head["reports"] and report["time_us"] > head["time_us"]:
-        _make_room(target, moments, model, rules)
-        insert(target, moments, report, model.tau_s, rules, model.scratch)
+        _make_room(target, filters, rules)
+        insert(target, filters, report, rules)
 
 
 @step
 def take_plot(
-    plot: Row, is_invalid: bool, target: Row, moments: Floats, channel: Row, model: Model, rules: Row
+    plot: Row, is_invalid: bool, target: Row, filters: Filters, channel: Row, model: Model, rules: Row
 ) -> Outcome:
     report = model.aligned[0]
-    _measure(report, plot, model.sensors[plot["sensor"]], target, moments, rules)
+    _measure(report, plot, model.sensors[plot["sensor"]], target, filters, rules)
     if channel["latest"]["time_us"] <= report["time_us"]:
         channel["latest"] = report
         channel["sensor"], channel["is_new"] = plot["sensor"], True
@@ -152,10 +154,10 @@ def take_plot(
         return Outcome.INVALID
     if is_set_aside(channel):
         return Outcome.EXCLUDED
-    _make_room(target, moments, model, rules)
+    _make_room(target, filters, rules)
     if report["time_us"] < target["settled_us"]:
         return Outcome.TOO_LATE
-    rejected = insert(target, moments, report, model.tau_s, rules, model.scratch)
+    rejected = insert(target, filters, report, rules)
     if rejected >> REFERENCE & 1:
         note_jump(channel, report["time_us"], rules)
     if rejected >> MAIN & 1:

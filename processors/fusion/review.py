@@ -3,7 +3,7 @@
 import math
 
 from processors.fusion.difference import predict_errors
-from processors.fusion.history import MAIN, retract
+from processors.fusion.history import MAIN, Filters, retract
 from processors.fusion.motion import estimate
 from processors.fusion.reports import Model
 from processors.integrity.sensor_tests import (
@@ -67,7 +67,7 @@ def _take_new(channels: Rows, trail: Rows) -> tuple[int, int, int]:
 @step
 def _align(
     target: Row,
-    moments: Floats,
+    filters: Filters,
     channels: Rows,
     present: int,
     late: int,
@@ -78,7 +78,7 @@ def _align(
     """Carry each report to one time. What the track's velocity may be wrong by counts as its noise."""
     for axis in range(2):
         track_m, speed_mps, track_var, speed_var = estimate(
-            target["filters"][MAIN], moments[MAIN], axis, time_us, rules
+            target["filters"][MAIN], filters.moments[MAIN], axis, time_us, rules
         )
         for at in range(len(channels)):
             latest, aligned = channels[at]["latest"], model.aligned[at]
@@ -125,7 +125,7 @@ def _choose_last_resort(channels: Rows, rules: Row) -> int:
 
 @step
 def review_sensors(
-    target: Row, moments: Floats, channels: Rows, errors: Floats, pairs: Floats, model: Model, rules: Row
+    target: Row, filters: Filters, channels: Rows, errors: Floats, pairs: Floats, model: Model, rules: Row
 ) -> None:
     present, late, time_us = _take_new(channels, target["trail"])
     head, solution = target["filters"][MAIN], target["solution"]
@@ -136,9 +136,9 @@ def review_sensors(
         model.aligned,
         model.stationary_errors,
     )
-    _align(target, moments, channels, present, late, time_us, model, rules)
-    x_m, vx_mps, _, _ = estimate(head, moments[MAIN], 0, time_us, rules)
-    y_m, vy_mps, _, _ = estimate(head, moments[MAIN], 1, time_us, rules)
+    _align(target, filters, channels, present, late, time_us, model, rules)
+    x_m, vx_mps, _, _ = estimate(head, filters.moments[MAIN], 0, time_us, rules)
+    y_m, vy_mps, _, _ = estimate(head, filters.moments[MAIN], 1, time_us, rules)
     _extend_trail(target["trail"], time_us, x_m, y_m)
     passed = present & trusted
     if passed:
@@ -169,4 +169,4 @@ def review_sensors(
     for at in range(len(channels)):
         if taken_back >> at & 1 or (present >> at & 1 and channels[at]["suspended"]):
             since_us = NEVER_US if taken_back >> at & 1 else channels[at]["passed_us"] + 1
-            retract(target, moments, at, since_us, model.tau_s, rules, model.scratch)
+            retract(target, filters, at, since_us, rules)

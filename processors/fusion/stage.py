@@ -6,7 +6,7 @@ from processors.fusion.difference import errors_shape, forget_errors, work_shape
 from processors.fusion.multi_model import MEASUREMENT, moments_shape
 from processors.fusion.observations import CURSOR, fuse_observations
 from processors.fusion.reports import Model
-from processors.fusion.store import Store, empty_store, find_slots
+from processors.fusion.store import STORED, empty_store, find_slots
 from processors.geometry.frames import LocalFrame
 from processors.integrity.alarms import STANDING_EVENT, standing_alarm
 from processors.integrity.sensor_tests import chi2_limits
@@ -100,7 +100,9 @@ class Fuse:
 
     def snapshot(self) -> State:
         held = np.flatnonzero(self._store.targets["track_id"])
-        return {name: part.take(held, axis=0) for name, part in self._store._asdict().items()}
+        return {name: getattr(self._store, name).take(held, axis=0) for name in STORED}
 
     def restore(self, state: State) -> None:
-        self._store = Store(*(state[name].astype(part.dtype) for name, part in self._store._asdict().items()))
+        self._store = empty_store(len(self._model.tau_s), len(state["targets"]))
+        for name in STORED:
+            getattr(self._store, name)[:] = state[name]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from processors.fusion.difference import errors_shape
-from processors.fusion.history import COPIES, MAX_HISTORY
+from processors.fusion.history import COPIES, MARK, MARKS, MAX_HISTORY
 from processors.fusion.lag import LAG
 from processors.fusion.multi_model import FILTER, MEASUREMENT, moments_shape
 from processors.integrity.self_checks import CLAIMS
@@ -53,15 +53,23 @@ class Store(NamedTuple):
     channels: Rows
     errors: Floats
     pairs: Floats
+    marks: Rows
+    marked_moments: Floats
 
 
-def empty_store(channels: int) -> Store:
+STORED = ("targets", "moments", "channels", "errors", "pairs")
+"""The rest is a cache."""
+
+
+def empty_store(channels: int, slots: int = 0) -> Store:
     return Store(
-        targets=np.zeros(0, FUSED_TARGET),
-        moments=np.zeros((0, COPIES, *moments_shape(channels))),
-        channels=np.zeros((0, channels), CHANNEL),
-        errors=np.zeros((0, *errors_shape(channels))),
-        pairs=np.zeros((0, channels, channels)),
+        targets=np.zeros(slots, FUSED_TARGET),
+        moments=np.zeros((slots, COPIES, *moments_shape(channels))),
+        channels=np.zeros((slots, channels), CHANNEL),
+        errors=np.zeros((slots, *errors_shape(channels))),
+        pairs=np.zeros((slots, channels, channels)),
+        marks=np.zeros((slots, 2, MARKS), MARK),
+        marked_moments=np.zeros((slots, 2, MARKS, *moments_shape(channels))),
     )
 
 
@@ -72,7 +80,7 @@ def find_slots(store: Store, track_ids: Integers) -> tuple[Store, Integers]:
     needed = max(int(np.count_nonzero(held)) + len(new_ids), 1)
     store = Store(*(with_room(part, needed) for part in store))
     free = np.flatnonzero(store.targets["track_id"] == NO_TARGET)[: len(new_ids)]
-    for part in store:
+    for part in store[:-1]:  # marked moments are written before they are read
         part.reshape(len(part), -1).view(np.uint8)[free] = 0
     store.targets["track_id"][free] = new_ids
     by_id = np.argsort(store.targets["track_id"])

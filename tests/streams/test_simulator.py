@@ -6,10 +6,12 @@ import pytest
 
 from processors.assessment.matching import compare
 from processors.assessment.scores import Rate, score
+from schemas.batch import Batch
 from schemas.errors import AirsideError
 from schemas.records import TRACK, Reason, Validity
 from schemas.rows import ABSENT, join_rows
-from schemas.scenario import Fault, Scenario, Scripted, Traffic
+from schemas.scenario import Fault, Scenario, Scripted, Traffic, TrueSensor
+from schemas.settings import Timing
 from schemas.site import parse_toml
 from schemas.truth import TRUTH
 from streams.cli.demo import demo
@@ -19,6 +21,7 @@ from streams.cli.simulate import simulate as simulate_command
 from streams.sinks.caught import kept_through
 from streams.sources.recording import Recording, parse_sensor_files
 from streams.sources.simulator.scenario_file import DEMO_SCENARIO, DEMO_SITE, load_scenario, simulate
+from streams.topology import STAGES
 from tests.support import (
     SITE,
     aircraft,
@@ -200,3 +203,24 @@ def test_an_offset_is_corrected_only_where_it_is_configured():
         tracks = between(run(feed, site=site).tracks, 40, 59)
         behind_m.append(np.mean(taxi(np.arange(40, 60))[0] - tracks["x_m"]))
     assert behind_m[0] > 3 and abs(behind_m[1]) < 1.5
+
+
+@pytest.mark.parametrize("tick_s", [1.0, 0.25])
+def test_fuse_gives_the_same_bytes_when_it_is_restored_and_has_lost_its_cache(tick_s):
+    faults = [
+        Fault(kind="step", start_s=30, duration_s=15, sensors=["mlat"]),
+        Fault(kind="drag", start_s=50, duration_s=30, rate_mps=5.0),
+        Fault(kind="jam", start_s=100, duration_s=20),
+    ]
+    late = {"smr": TrueSensor(delay_s=2.0), "adsb": TrueSensor(delay_s=0.8)}
+    simulation = simulate(Scenario(duration_s=150, scripted=[TAXIING, OTHER], faults=faults, sensors=late), 7)
+    site = simulation.site.model_copy(update={"timing": Timing(tick_s=tick_s)})
+    associate, kept, restored = (STAGES[name].build(site) for name in ("associate", "fuse", "fuse"))
+    updates = 0
+    for feed in np.array_split(join_rows(list(simulation)), 300):
+        observed = associate.process(Batch(feed=feed))
+        restored.restore(restored.snapshot())
+        ours, theirs = kept.process(observed), restored.process(observed)
+        assert ours.tracks.tobytes() == theirs.tracks.tobytes() and ours.alarms == theirs.alarms
+        updates += len(ours.tracks)
+    assert updates > 280
