@@ -20,6 +20,7 @@ from confluent_kafka import (
 )
 from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewTopic
+from redis.connection import Encoder, PythonRespSerializer  # type: ignore[attr-defined]
 
 from schemas.errors import InputError, ServiceError
 from streams.runtime.registry import attach_registry
@@ -33,6 +34,8 @@ _NO_COORDINATOR_YET = (
     KafkaError.COORDINATOR_NOT_AVAILABLE,
     KafkaError.NOT_COORDINATOR,
 )
+_UNCOPIED = PythonRespSerializer(6000, Encoder("utf-8", "strict", False).encode)  # type: ignore[no-untyped-call]
+"""It sends a long value as it is. The default, hiredis, would copy a whole state twice."""
 _Client = TypeVar("_Client")
 _client_log = logging.getLogger("airside.kafka")
 _client_log.addHandler(logging.NullHandler())
@@ -82,6 +85,7 @@ class Cluster:
             "fetch.wait.max.ms": 100,
             "fetch.queue.backoff.ms": 10,
             "queued.max.messages.kbytes": 16384,
+            "queued.min.messages": 30_000,
         }
         return self._client(Consumer, ours | _dotted(settings))
 
@@ -94,6 +98,7 @@ class Cluster:
                 self.redis_url,
                 socket_timeout=TIMEOUT_S,
                 socket_connect_timeout=TIMEOUT_S,
+                command_packer=_UNCOPIED,
                 **redis_security(self.redis_url),
             )
         except ValueError:
@@ -146,10 +151,21 @@ class Cluster:
             except KafkaException as error:
                 if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
                     raise ServiceError(f"cannot create {name}: {error.args[0].str()}") from None
-        deadline_s = time.monotonic() + TIMEOUT_S
-        while len(self.check_kafka()) < len(TOPICS) and time.monotonic() < deadline_s:
-            time.sleep(0.1)  # brokers learn of a new topic a moment after the controller
+        self._await_leaders(admin)
         return [topic.topic for topic in wanted]
+
+    def _await_leaders(self, admin: AdminClient) -> None:
+        """Brokers learn of a new topic a moment after the controller, and open its logs later still.
+        Only a partition's working leader gives its offsets."""
+        deadline_s = time.monotonic() + 3 * TIMEOUT_S
+        while True:
+            try:
+                self.extents(self.partitions(), admin)
+                return
+            except ServiceError:
+                if time.monotonic() > deadline_s:
+                    raise
+                time.sleep(0.05)
 
     def drop(self) -> bool:
         """Delete every topic, group and Redis key under the prefix. False if there was no topic."""

@@ -14,6 +14,7 @@ from schemas.site import Site
 from streams.runtime.cluster import TIMEOUT_S, Cluster
 from streams.runtime.messages import Outgoing, from_batch, outgoing
 from streams.runtime.publishing import feed_messages
+from streams.runtime.row_codec import load_kernels
 from streams.sources.ledger import Ledger
 from streams.sources.live.feeds import REVIEW_S
 from streams.topology import INPUT_TOPICS
@@ -27,6 +28,7 @@ class LivePublisher:
 
     def __init__(self, cluster: Cluster, site: Site, ledgers: Mapping[str, Ledger]) -> None:
         cluster.partitions()
+        load_kernels(site)
         self._cluster, self._site, self._ledgers = cluster, site, ledgers
         self._producer = cluster.producer(
             message_timeout_ms=_FOR_EVER,

@@ -7,11 +7,12 @@ at all after the site's feeds have ended.
 
 import math
 from collections.abc import Iterable, Mapping
+from operator import itemgetter
 
 from schemas.site import Site
 from streams.runtime.checkpoint import Bookmark
 from streams.runtime.lanes import Lane, TickLane, Timed, is_live
-from streams.runtime.messages import SOURCE_TOPICS, Item
+from streams.runtime.messages import SOURCE_TOPICS, Item, by_site
 from streams.topology import FEED_TOPICS, OUTPUT_TOPICS
 
 MAX_WAITING_ITEMS = 40_000
@@ -60,9 +61,11 @@ class Queue:
         """Tracks are never left unread, since the part that a tick lacks may lie any way ahead."""
         return not self._holds_ticks and len(self) >= MAX_WAITING_ITEMS
 
-    def add(self, item: Item) -> None:
-        self.lanes[item.site or _UNREADABLE].add(item)
-        self.read_to, self._is_at_end = item.offset + 1, False
+    def add(self, *items: Item) -> None:
+        for site, its_items in by_site(items).items():
+            self.lanes[site or _UNREADABLE].add(its_items)
+        if items:
+            self.read_to, self._is_at_end = items[-1].offset + 1, False
 
     def reached_end(self, offset: int) -> None:
         self.read_to, self._is_at_end = max(offset, self.read_to or 0) or None, True
@@ -107,11 +110,9 @@ class Inbox:
         """The items that are safe to process: site after site, each in order of time."""
         passed_s = 0.0 if self._looked_s is None else min(now_s - self._looked_s, _LONGEST_STEP_S)
         self._looked_s = now_s
-        taken = [
-            item
-            for site in (_UNREADABLE, *self._has_surveillance)
-            for item in self._take(site, passed_s, now_us)
-        ]
+        taken: list[Item] = []
+        for site in (_UNREADABLE, *self._has_surveillance):
+            taken += self._take(site, passed_s, now_us)
         if taken:  # a full queue may yet make room, so those who wait behind it keep waiting
             for queue in self.queues.values():
                 for lane in queue.lanes.values() if queue.is_full else ():
@@ -140,7 +141,7 @@ class Inbox:
             if isinstance(ticks, TickLane) and is_made and self._has_surveillance[site]:
                 until_us = min(until_us, ticks.reached_us(are_caught_up))
             taken += lane.take(until_us, at_end, passed_s, now_us)
-        taken.sort(key=lambda entry: entry[0])
+        taken.sort(key=itemgetter(0))
         return [item for _, item in taken]
 
     def offsets(self) -> dict[str, int]:

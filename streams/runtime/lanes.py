@@ -1,13 +1,17 @@
 """One site's records from one topic, waiting for their turn. Sites never wait for each other."""
 
 import math
+from bisect import bisect_right
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, groupby, repeat, takewhile
+from operator import attrgetter
 
 from processors.association.clock import WITNESSES
 from schemas.records import FEED, NEVER_US, TRACK, US_PER_S, Status, TrackState
 from streams.runtime.checkpoint import ANY_TIME_US, Bookmark
-from streams.runtime.messages import Item
+from streams.runtime.messages import Item, field_reader
 
 LIVE_WAIT_S = 0.25
 LIVE_TICK_WAIT_S = 2.0
@@ -16,8 +20,9 @@ RECORDING_WAIT_S = 30.0
 RECORDING_GAP_WAIT_S = 2.0
 """After a spell without tracks, nothing says which tick comes next."""
 _LIVE_US = 60 * US_PER_S
-_STATUS, _SENSOR = ((FEED.dtype.names or ()).index(name) for name in ("status", "sensor"))
-_STATE, _TICK_TARGETS = ((TRACK.dtype.names or ()).index(name) for name in ("state", "tick_targets"))
+_status, _sensor = field_reader(FEED, "status"), field_reader(FEED, "sensor")
+_state, _tick_targets = field_reader(TRACK, "state"), field_reader(TRACK, "tick_targets")
+_time_us = attrgetter("time_us")
 
 Timed = tuple[int, Item]
 """An item, after the time that it is merged at."""
@@ -32,7 +37,7 @@ class Lane:
 
     def __init__(self, start: Bookmark, is_awaited: bool = False) -> None:
         self._start, self._is_awaited, self._has_ended = start, is_awaited, start.has_ended
-        self._items: deque[Item] = deque()
+        self._items: list[Item] = []
         self._recent_us = deque([NEVER_US], maxlen=1 + WITNESSES)
         self._open_feeds: set[int] = set()
         self.waited_s = 0.0
@@ -40,15 +45,20 @@ class Lane:
     def __len__(self) -> int:
         return len(self._items)
 
-    def add(self, item: Item) -> None:
-        self._recent_us.append(item.time_us)
+    def add(self, items: Sequence[Item]) -> None:
+        self._recent_us.extend(map(_time_us, items[-1 - WITNESSES :]))
         self.waited_s = 0.0
         if self._is_awaited:
-            is_last = item.body[_STATUS] == Status.FEED_ENDED
-            (self._open_feeds.discard if is_last else self._open_feeds.add)(item.body[_SENSOR])
+            for sensor, last in dict(zip(map(_sensor, items), items, strict=True)).items():
+                is_last = _status(last) == Status.FEED_ENDED
+                (self._open_feeds.discard if is_last else self._open_feeds.add)(sensor)
             self._has_ended = not self._open_feeds
-        if not (self._start.done and self._start.covers(item.offset, item.time_us)):
-            self._items.append(item)
+        self._items += self._not_done(items)
+
+    def _not_done(self, items: Sequence[Item]) -> Sequence[Item]:
+        if all(items[0].offset >= before for before, _ in self._start.done):
+            return items
+        return [item for item in items if not self._start.covers(item.offset, item.time_us)]
 
     def first_offset(self) -> int | None:
         return self._items[0].offset if self._items else None
@@ -69,18 +79,24 @@ class Lane:
         return self._recent_us[-1]
 
     def take(self, watermark_us: float, is_caught_up: bool, passed_s: float, now_us: int) -> list[Timed]:
-        taken, merged_at_us = [], NEVER_US
-        while self._items and (head_us := self.head_us()) <= watermark_us:
-            merged_at_us = max(merged_at_us, head_us)
-            taken.append((merged_at_us, self._items.popleft()))
+        if not self._items or self.head_us() > watermark_us:
+            return []
+        times_us = [*map(_time_us, self._items)]
+        if times_us == sorted(times_us):
+            del times_us[bisect_right(times_us, watermark_us) :]
+        else:
+            heads_us = takewhile(lambda us: us <= watermark_us, map(self.head_us, range(len(times_us))))
+            times_us = [*accumulate(heads_us, max)]
+        taken = [*zip(times_us, self._items, strict=False)]
+        del self._items[: len(taken)]
         return taken
 
-    def head_us(self) -> int:
-        """The time that the first item is merged at. A wild one goes with the items behind it."""
+    def head_us(self, at: int = 0) -> int:
+        """The time that an item is merged at once it is first. A wild one goes with the items behind it."""
         items = self._items
-        if len(items) == 1 or items[0].time_us <= items[1].time_us <= items[-1].time_us:
-            return items[0].time_us
-        return min(items[at].time_us for at in range(min(len(items), 1 + WITNESSES)))
+        if at == len(items) - 1 or items[at].time_us <= items[at + 1].time_us <= items[-1].time_us:
+            return items[at].time_us
+        return min(item.time_us for item in items[at : at + 1 + WITNESSES])
 
     def bookmark(self, position: int, read_to: int) -> Bookmark:
         taken_to = self._items[0].offset if self._items else read_to
@@ -121,14 +137,13 @@ class TickLane(Lane):
     def needs_rewind(self) -> bool:
         return bool(self._shed_offsets) and not self._ticks
 
-    def add(self, item: Item) -> None:
-        if item.time_us > self._horizon_us or self._start.covers(item.offset, item.time_us):
-            return
-        if item.time_us not in self._ticks:
-            self._ticks[item.time_us] = _Tick(self._clock_s)
-        self._ticks[item.time_us].items.append(item)
-        self._ticks[item.time_us].grown_s = self._clock_s
-        self._held += 1
+    def add(self, items: Sequence[Item]) -> None:
+        for time_us, run in groupby(self._not_done(items), _time_us):
+            if time_us <= self._horizon_us:
+                tick, added = self._ticks.setdefault(time_us, _Tick(self._clock_s)), [*run]
+                tick.items += added
+                tick.grown_s = self._clock_s
+                self._held += len(added)
 
     def shed(self) -> None:
         times_us = sorted(self._ticks)
@@ -157,15 +172,15 @@ class TickLane(Lane):
                 if time_us > watermark_us or not self._is_due(time_us, tick, is_caught_up, now_us):
                     break
                 self._tick_us = time_us
-                if tick.items[0].body[_TICK_TARGETS]:
-                    self._has_tracks = any(item.body[_STATE] != TrackState.ENDED for item in tick.items)
-            taken += [(time_us, item) for item in self._ticks.pop(time_us).items]
+                if _tick_targets(tick.items[0]):
+                    self._has_tracks = any(_state(item) != TrackState.ENDED for item in tick.items)
+            taken += zip(repeat(time_us), self._ticks.pop(time_us).items)
         self._held -= len(taken)
         return taken
 
     def _is_due(self, time_us: int, tick: _Tick, is_caught_up: bool, now_us: int) -> bool:
         is_now, age_s = is_live(time_us, now_us), self._clock_s - tick.seen_s
-        if len(tick.items) >= tick.items[0].body[_TICK_TARGETS]:
+        if len(tick.items) >= _tick_targets(tick.items[0]):
             is_after_gap = not self._has_tracks and (is_now or age_s >= RECORDING_GAP_WAIT_S)
             if is_after_gap or time_us <= self._tick_us + self._period_us:
                 self._last_whole_s = max(self._last_whole_s, tick.grown_s)

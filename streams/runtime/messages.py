@@ -1,8 +1,11 @@
 """Kafka messages to the batches that stages take, and batches back to messages."""
 
+import struct
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import compress, islice, repeat
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import groupby, pairwise, repeat
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -13,7 +16,7 @@ from schemas.catalog import Record
 from schemas.errors import BadRecordError
 from schemas.ranges import check_record
 from schemas.records import FEED, OBSERVATION, PLOT, US_PER_S, Observations
-from schemas.rows import Rows, field_values
+from schemas.rows import RowLayout, Rows, field_values
 from schemas.site import Site
 from schemas.wire import wire_codec
 from streams.runtime.row_codec import pays, row_codec
@@ -38,7 +41,11 @@ _LAYOUTS = {
 
 
 class Item(NamedTuple):
-    """One input record. If it could not be read, `site` is None and `body` is its dead letter."""
+    """One input record. If it could not be read, `site` is None and `body` is its dead letter.
+
+    The body of a record that has a row layout is its row's bytes, which join into an array at next to
+    no cost. That of an observation is a pair: its head's bytes, and those of all its plots.
+    """
 
     offset: int
     time_us: int
@@ -46,7 +53,7 @@ class Item(NamedTuple):
     name: str
     body: Any
     written_ms: int = 0
-    """Kafka's time stamp on the record."""
+    """Kafka's time stamp on the record, or on the first of those that were read with it."""
 
 
 class Outgoing(NamedTuple):
@@ -55,6 +62,27 @@ class Outgoing(NamedTuple):
     value: bytes
     origin: bytes | None = None
     """Of a step of an alarm: the stage and partition that must clear it."""
+
+
+# From a tuple of all the fields, without the Python call that a named tuple's constructor costs.
+_as_item: Callable[[tuple[Any, ...]], Item] = partial(tuple.__new__, Item)
+_as_outgoing: Callable[[tuple[Any, ...]], Outgoing] = partial(tuple.__new__, Outgoing)
+
+
+def field_reader(layout: RowLayout, name: str) -> Callable[[Item], int]:
+    """Gets one whole number from the body of an item."""
+    fields: Any = layout.dtype.fields
+    kind, start = fields[name]
+    unpack = struct.Struct(kind.char).unpack_from
+    return lambda item: unpack(item.body, start)[0]
+
+
+def _bodies(rows: Rows) -> list[bytes]:
+    return list(rows.view(f"V{rows.itemsize}").tolist())
+
+
+def _rows(bodies: Iterable[bytes], layout: RowLayout) -> Rows:
+    return np.frombuffer(bytearray().join(bodies), layout.dtype)
 
 
 def origin_of(stage: str, partition: int) -> bytes:
@@ -104,38 +132,45 @@ class Reader:
         items: dict[int, Item] = {}
         name = TOPICS[topic].records[0]
         if name in _LAYOUTS and pays(len(messages)):
+            values = [message.value() or b"" for message in messages]
             for site in self._sites.values():
                 if TOPICS[topic].key_field or messages[0].partition() == self.homes[site.name]:
-                    items.update(self._read_rows(topic, name, site, messages, now_us))
+                    items.update(self._read_rows(topic, name, site, messages, values, now_us))
         return [items.get(at) or self.read(topic, message, now_us) for at, message in enumerate(messages)]
 
     def _read_rows(
-        self, topic: str, name: str, site: Site, messages: Sequence[Message], now_us: int
+        self, topic: str, name: str, site: Site, messages: Sequence[Message], values: list[bytes], now_us: int
     ) -> Iterator[tuple[int, Item]]:
         """The site's records that are plainly right, each with its place among the messages."""
-        codec, values = row_codec(name, site), [message.value() or b"" for message in messages]
-        places = [at for at, value in enumerate(values) if value.startswith(codec.start)]
-        taken, rows, plots = codec.decode([values[at] for at in places], _LAYOUTS[name])
-        bodies, times_us, fit = rows.tolist(), rows["time_us"], np.ones(len(rows), bool)
-        if name == "Observation":
-            each_plot = iter(plots.tolist())
-            bodies = [(head, list(islice(each_plot, head[-1]))) for head in bodies]
-        elif name in FEED_RECORDS:
+        taken, rows, plots = row_codec(name, site).decode(values, _LAYOUTS[name])
+        places, times_us = np.flatnonzero(taken), rows["time_us"]
+        if name in FEED_RECORDS:
             kinds = [f"sensors.{site.sensors[sensor].kind}" for sensor in site.sensor_names]
+            fit = np.equal(kinds, topic)[rows["sensor"]]
+            fit &= rows["arrival_time_us"] <= now_us + _MAX_CLOCK_SKEW_US
+            places, rows = places[fit], rows.compress(fit)
             times_us = rows["arrival_time_us"]
-            fit = np.equal(kinds, topic)[rows["sensor"]] & (times_us <= now_us + _MAX_CLOCK_SKEW_US)
-        found = zip(compress(places, taken.tolist()), times_us.tolist(), bodies, strict=True)
-        for at, time_us, body in compress(found, fit.tolist()):
-            offset, written_ms = messages[at].offset() or 0, max(messages[at].timestamp()[1], 0)
-            yield at, Item(offset, time_us, site.name, name, body, written_ms)
+        bodies: Iterable[Any] = _bodies(rows)
+        if name == "Observation":
+            data, ends = plots.view(np.uint8).tobytes(), np.cumsum(rows["plots"]) * plots.itemsize
+            its_plots = [data[start:end] for start, end in pairwise([0, *ends.tolist()])]
+            bodies = zip(bodies, its_plots, strict=True)
+        ats, written_ms = places.tolist(), max(messages[0].timestamp()[1], 0)
+        offsets = [messages[at].offset() for at in ats]
+        fields = zip(offsets, times_us.tolist(), repeat(site.name), repeat(name), bodies, repeat(written_ms))
+        return zip(ats, map(_as_item, fields), strict=True)
 
     def _body(self, name: str, record: Record) -> Any:
         """A row where the record has a layout, and else the record itself."""
         packers = self._packers[record["site"]]
+
+        def packed(name: str, records: Iterable[Record]) -> bytes:
+            return np.array([*map(packers[name], records)], _LAYOUTS[name].dtype).tobytes()
+
         if name == "Observation":
-            return packers[name](record), [*map(packers["Plot"], record["plots"])]
+            return packed(name, [record]), packed("Plot", record["plots"])
         if name in packers:
-            return packers[name](record)
+            return packed(name, [record])
         check_record(name, record, self._sites[record["site"]].sensors)
         return record
 
@@ -166,16 +201,22 @@ class Reader:
         }
 
 
+def by_site(items: Iterable[Item]) -> dict[str | None, list[Item]]:
+    found = defaultdict[str | None, list[Item]](list)
+    for site, run in groupby(items, attrgetter("site")):
+        found[site] += run
+    return dict(found)
+
+
 def to_batch(items: Sequence[Item]) -> Batch:
     """One site's items, in order."""
-    bodies = defaultdict(list)
-    for item in items:
-        bodies["feed" if item.name in FEED_RECORDS else item.name].append(item.body)
-    feed, observed = np.array(bodies.pop("feed", []), FEED.dtype), bodies.pop("Observation", [])
-    heads = np.array([head for head, _ in observed], OBSERVATION.dtype)
-    plots = np.array([plot for _, plots in observed for plot in plots], PLOT.dtype)
+    bodies = defaultdict[str, list[Any]](list)
+    for name, run in groupby(items, attrgetter("name")):
+        bodies["feed" if name in FEED_RECORDS else name] += map(attrgetter("body"), run)
+    feed, observed = _rows(bodies.pop("feed", []), FEED), bodies.pop("Observation", [])
+    heads, plots = _rows([head for head, _ in observed], OBSERVATION), _rows([p for _, p in observed], PLOT)
     rows: dict[str, Any] = {
-        part: np.array(bodies.pop(name, []), layout.dtype) for name, (part, layout) in ROW_PARTS.items()
+        part: _rows(bodies.pop(name, []), layout) for name, (part, layout) in ROW_PARTS.items()
     }
     return Batch(feed=feed, observations=Observations(heads, plots), records=dict(bodies), **rows)
 
@@ -187,14 +228,17 @@ def outgoing(topic: str, name: str, record: Record, origin: bytes | None = None)
     return Outgoing(topic, None if key is None else key.encode(), wire_codec().encode(name, record), origin)
 
 
-def _from_rows(
-    topic: str, name: str, site: Site, rows: Rows, items: Rows | None = None
+def from_rows(
+    topics: Iterable[str], key_field: str | None, name: str, site: Site, rows: Rows, items: Rows | None = None
 ) -> Iterator[Outgoing]:
-    key_field, keys = TOPICS[topic].key_field, [site.name.encode()] * len(rows)
+    """The same as `outgoing` of each row's record, but quicker. `topics` has one for each row."""
+    keys = [site.name.encode()] * len(rows)
     if key_field:
         column = next(column for column in _LAYOUTS[name].columns if column.field == key_field)
-        keys = [f"{site.name}/{value or ''}".encode() for value in field_values(column, rows[key_field], ())]
-    return map(Outgoing, repeat(topic), keys, row_codec(name, site).encode(rows, items))
+        distinct, which = np.unique(rows[key_field], return_inverse=True)
+        its_keys = [f"{site.name}/{value or ''}".encode() for value in field_values(column, distinct, ())]
+        keys = np.array(its_keys, object)[which].tolist()
+    return map(_as_outgoing, zip(topics, keys, row_codec(name, site).encode(rows, items), repeat(None)))
 
 
 def from_batch(batch: Batch, site: Site, stage: str, partition: int = 0) -> Iterator[Outgoing]:
@@ -202,7 +246,7 @@ def from_batch(batch: Batch, site: Site, stage: str, partition: int = 0) -> Iter
     as_rows["Observation"] = batch.observations
     for name, topic in OUTPUT_TOPICS.items():
         if name in as_rows and pays(len(as_rows[name][0])):
-            yield from _from_rows(topic, name, site, *as_rows[name])
+            yield from from_rows(repeat(topic), TOPICS[topic].key_field, name, site, *as_rows[name])
             continue
         origin = origin_of(stage, partition) if name in ALARM_RECORDS else None
         for record in batch_records(batch, name, site):
@@ -216,15 +260,16 @@ def dead_letter(item: Item) -> Outgoing:
     return outgoing(DEAD_LETTERS, item.name, item.body)
 
 
-def send(producer: Producer, cluster: "Cluster", message: Outgoing) -> None:
+def send(producer: Producer, cluster: "Cluster", *messages: Outgoing) -> None:
     """Waits while the producer's queue is full."""
-    topic, key, value, origin = message
-    while True:
-        try:
-            if origin:
-                producer.produce(cluster.prefix + topic, value, key, headers={ORIGIN_HEADER: origin})
-            else:
-                producer.produce(cluster.prefix + topic, value, key)
-            return
-        except BufferError:
-            producer.poll(0.05)
+    produce, prefix = producer.produce, cluster.prefix
+    for topic, key, value, origin in messages:
+        while True:
+            try:
+                if origin:
+                    produce(prefix + topic, value, key, headers={ORIGIN_HEADER: origin})
+                else:
+                    produce(prefix + topic, value, key)
+                break
+            except BufferError:
+                producer.poll(0.05)

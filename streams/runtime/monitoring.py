@@ -6,6 +6,7 @@ import time
 from collections import Counter as Tally
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -43,11 +44,11 @@ STATE_BYTES = Gauge("airside_state_bytes", "Size of the state last written to Re
 
 
 def count_work(stage: str, work: Work, sites: dict[str, Site]) -> None:
-    for name, count in Tally(item.name for item in work.items if item.site).items():
+    for name, count in work.taken.items():
         RECORDS_IN.labels(stage, name).inc(count)
-    for reason, count in Tally(item.body["reason"] for item in work.items if not item.site).items():
+    for reason, count in work.unreadable.items():
         DEAD_LETTERS.labels(stage, reason).inc(count)
-    for topic, count in Tally(message.topic for message in work.messages).items():
+    for topic, count in Tally(map(attrgetter("topic"), work.messages)).items():
         RECORDS_OUT.labels(stage, topic).inc(count)
     for site, made in work.made.items():
         for (sensor, outcome), count in made.tally.items():

@@ -24,14 +24,14 @@ from schemas.errors import ServiceError
 from schemas.records import TRACK, Alarm, AlarmState
 from schemas.site import Site
 from streams.runtime.cluster import TIMEOUT_S, Cluster
-from streams.runtime.messages import Item, Reader, to_batch
+from streams.runtime.messages import Item, Reader, field_reader, to_batch
 from streams.runtime.reading import read_partitions
 from streams.topology import STAGES
 
 _BATCH_ITEMS = 5000
 _MAX_HELD_ITEMS = 200_000
 _POLL_S = 0.05
-_TICK_SIZE = (TRACK.dtype.names or ()).index("tick_targets")
+_tick_size = field_reader(TRACK, "tick_targets")
 _WATCHED_STAGES = [stage for stage in STAGES if stage in ("associate", "fuse", "guard")]
 
 
@@ -63,9 +63,7 @@ def _in_whole_ticks(tracks: Iterable[Item]) -> Iterator[Item]:
             heapq.heappush(times_us, item.time_us)
         held[item.time_us].append(item)
         count += 1
-        while times_us and (
-            len(tick := held[times_us[0]]) >= tick[0].body[_TICK_SIZE] or count > _MAX_HELD_ITEMS
-        ):
+        while times_us and (len(tick := held[times_us[0]]) >= _tick_size(tick[0]) or count > _MAX_HELD_ITEMS):
             count -= len(tick)
             yield from held.pop(heapq.heappop(times_us))
     for time_us in sorted(held):

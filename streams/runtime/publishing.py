@@ -2,16 +2,18 @@
 
 import heapq
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 
 from confluent_kafka import KafkaError, Message
 
 from schemas.batch import Batch, Tally, as_batch, batch_records
 from schemas.errors import ServiceError
 from schemas.records import REPORT, SENSOR_STATUS
-from schemas.rows import ABSENT, Rows
+from schemas.rows import ABSENT, RowLayout, Rows
 from schemas.site import Site
 from streams.runtime.cluster import Cluster
-from streams.runtime.messages import Outgoing, from_batch, order_time_us, outgoing, send
+from streams.runtime.messages import Outgoing, from_batch, from_rows, order_time_us, outgoing, send
+from streams.runtime.row_codec import pays
 from streams.sources.ledger import Ledger
 from streams.topology import INPUT_TOPICS
 
@@ -24,11 +26,20 @@ _PAIRED_WAIT_S = 1.0
 def feed_messages(feed: Rows, site: Site) -> Iterator[Outgoing]:
     """Status goes on the sensor's own topic, so that it keeps its place among the reports."""
     is_report = feed["status"] == ABSENT
-    reports = iter(REPORT.to_records(feed[is_report], site.sensor_names, site=site.name))
-    statuses = iter(SENSOR_STATUS.to_records(feed[~is_report], site.sensor_names, site=site.name))
-    for next_is_report in is_report.tolist():
-        name, record = ("Report", next(reports)) if next_is_report else ("SensorStatus", next(statuses))
-        yield outgoing(f"sensors.{site.sensors[record['sensor']].kind}", name, record)
+    topics = [f"sensors.{site.sensors[sensor].kind}" for sensor in site.sensor_names]
+
+    def one_by_one(name: str, layout: RowLayout, rows: Rows) -> Iterator[Outgoing]:
+        records = layout.to_records(rows, site.sensor_names, site=site.name)
+        return map(outgoing, [topics[sensor] for sensor in rows["sensor"].tolist()], repeat(name), records)
+
+    rows, statuses = feed.compress(is_report), one_by_one("SensorStatus", SENSOR_STATUS, feed[~is_report])
+    if pays(len(rows)):
+        reports = from_rows(
+            [topics[sensor] for sensor in rows["sensor"].tolist()], None, "Report", site, rows
+        )
+    else:
+        reports = one_by_one("Report", REPORT, rows)
+    return (next(reports if next_is_report else statuses) for next_is_report in is_report.tolist())
 
 
 def batch_messages(batch: Batch, site: Site) -> Iterator[Outgoing]:
@@ -55,24 +66,25 @@ class Publisher:
         self._failures += [error] if error else []
 
     def publish(self, part: Rows | Batch) -> None:
-        for message in batch_messages(as_batch(part), self._site):
-            self.send(message)
+        self.send(*batch_messages(as_batch(part), self._site))
         self._producer.poll(0)
         self._raise_failure()
 
-    def send(self, message: Outgoing) -> None:
-        if message.topic in _PAIRED_TOPICS and message.topic != self._last_paired:
-            self._producer.flush(_PAIRED_WAIT_S)
-            self._last_paired = message.topic
-        send(self._producer, self._cluster, message)
+    def send(self, *messages: Outgoing) -> None:
+        first = 0
+        for at, message in enumerate(messages):
+            if message.topic in _PAIRED_TOPICS and message.topic != self._last_paired:
+                send(self._producer, self._cluster, *messages[first:at])
+                self._producer.flush(_PAIRED_WAIT_S)
+                first, self._last_paired = at, message.topic
+        send(self._producer, self._cluster, *messages[first:])
 
     def finish(self, ledgers: Sequence[tuple[str, Ledger]]) -> None:
         """Publish the counts of what the sources dropped, and wait until Kafka has everything."""
         tally = Tally()
         for sensor, ledger in ledgers:
             tally.update({(sensor, reason): count for reason, count in ledger.dropped.items()})
-        for message in from_batch(Batch(tally=tally), self._site, "source"):
-            self.send(message)
+        self.send(*from_batch(Batch(tally=tally), self._site, "source"))
         self._producer.flush()
         self._raise_failure()
 

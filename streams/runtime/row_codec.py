@@ -18,7 +18,7 @@ from schemas.rows import Row, RowLayout, Rows
 from schemas.site import Site
 from schemas.wire import MAX_RECORD_BYTES, single_object_header, wire_codec
 
-_LEAST_BATCH = 24
+_LEAST_BATCH = 12
 _NAME_BYTES = 128
 _FIELD_BYTES = 10
 _DECLINED = 1 << 60
@@ -92,13 +92,14 @@ class RowCodec:
         return [start + written[begin:end] for begin, end in zip([0, *stops], stops, strict=False)]
 
     def decode(self, payloads: Sequence[bytes], into: RowLayout) -> tuple[Rows, Rows, Rows]:
-        """Which of `payloads`, that all begin with `start`, were taken; their rows; and their items."""
+        """Which of `payloads` were taken; their rows; and their items."""
         data, sizes = np.frombuffer(b"".join(payloads), np.uint8), np.array([*map(len, payloads)], np.int64)
         fields, item_fields = self._tables
         cells = np.empty((len(payloads), len(fields)), np.int64)
         room = len(data) // len(item_fields) + 1 if fields["form"][-1] == _Form.ARRAY else 0
         item_cells, taken = np.empty((room, len(item_fields)), np.int64), sizes <= MAX_RECORD_BYTES
-        count = _decode(data, sizes, len(self.start), *self._tables, self._names, cells, item_cells, taken)
+        start = np.frombuffer(self.start, np.uint8)
+        count = _decode(data, sizes, start, *self._tables, self._names, cells, item_cells, taken)
         rows = _fill(self._layout, cells[taken], into.blank(int(taken.sum())))
         return taken, rows, _fill(self._items, item_cells[:count], self._items.blank(count))
 
@@ -119,7 +120,7 @@ def pays(count: int) -> bool:
 
 def load_kernels(site: Site) -> None:
     """Compile now, so that a first large batch does not stall what is live."""
-    codec = row_codec("Report", site)
+    *_, codec = (row_codec(name, site) for name in ("Observation", "Track", "Verdict", "Report"))
     codec.decode(codec.encode(FEED.blank(0)), FEED)
 
 
@@ -272,7 +273,7 @@ def _get_line(data: Rows, at: int, end: int, cells: Integers, row: int, fields: 
 def _decode(
     data: Rows,
     sizes: Integers,
-    skipped: int,
+    start: Rows,
     fields: Rows,
     item_fields: Rows,
     names: Rows,
@@ -282,7 +283,12 @@ def _decode(
 ) -> int:
     end = item_count = 0
     for row in range(len(sizes)):
-        at, end = end + skipped, end + sizes[row]
+        at, end = end + len(start), end + sizes[row]
+        taken[row] &= at < end
+        for index in range(len(start) if taken[row] else 0):
+            taken[row] &= data[at - len(start) + index] == start[index]
+        if not taken[row]:
+            continue
         at, count = _get_line(data, at, end, cells, row, fields, names), 0
         if at <= end and fields[-1]["form"] == _Form.ARRAY and cells[row, -1]:
             while count < cells[row, -1] and at < end and item_count + count < len(items):

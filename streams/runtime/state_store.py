@@ -4,11 +4,14 @@ A version is a numpy .npz archive of plain arrays, named `site/array`, and is re
 """
 
 from collections.abc import Mapping
-from io import BytesIO
+from functools import lru_cache
+from io import BytesIO, RawIOBase
 from typing import Any, cast
+from zipfile import ZipFile
 
 import numpy as np
 import redis
+from numpy.lib.format import dtype_to_descr, write_array_header_2_0
 
 from processors.stage import State
 from schemas.site import Site
@@ -27,14 +30,39 @@ def _fingerprint(site: Site) -> str:
     )
 
 
+class _Pieces(RawIOBase):
+    """A file that keeps what it is given without copying it."""
+
+    def __init__(self) -> None:
+        self.pieces: list[Any] = []
+
+    def write(self, piece: Any) -> int:
+        self.pieces.append(piece)
+        return len(piece)
+
+
 def pack_state(states: Mapping[str, State], sites: Mapping[str, Site]) -> bytes:
     arrays: dict[str, Any] = {"format": np.array(STATE_FORMAT)}
     for site, state in states.items():
         arrays[f"{site}/fingerprint"] = np.array(_fingerprint(sites[site]))
         arrays |= {f"{site}/{name}": array for name, array in state.items()}
-    buffer = BytesIO()
-    np.savez(buffer, allow_pickle=False, **arrays)
-    return buffer.getvalue()
+    # What `np.savez` writes, without its copies: it moves structured rows field by field.
+    written = _Pieces()
+    with ZipFile(written, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                member.write(_array_header(array.dtype, array.shape))
+                member.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+    return b"".join(written.pieces)
+
+
+@lru_cache(maxsize=1024)
+def _array_header(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
+    if dtype.hasobject:
+        raise TypeError("state must be plain arrays, and cannot hold Python objects")
+    header = BytesIO()
+    write_array_header_2_0(header, {"descr": dtype_to_descr(dtype), "fortran_order": False, "shape": shape})
+    return header.getvalue()
 
 
 def unpack_state(packed: bytes, sites: Mapping[str, Site]) -> dict[str, State]:
@@ -61,7 +89,7 @@ def unpack_state(packed: bytes, sites: Mapping[str, Site]) -> dict[str, State]:
 
 
 class StateStore:
-    """It remembers the last two versions that it handled, so a Redis that is wiped alone costs nothing."""
+    """It remembers the last version that it handled, so a Redis that is wiped alone costs nothing."""
 
     def __init__(
         self, client: redis.Redis, prefix: str, stage: str, partition: int, before: "StateStore | None" = None
@@ -73,11 +101,13 @@ class StateStore:
         """True if Redis has lost the previous version, which this store had seen there."""
         self._remembered = {name: held for name, held in self._remembered.items() if name == previous}
         was_there = bool(self._remembered)
-        self._remembered[version] = packed
         together = self._client.pipeline()
         together.hset(self._key, version, packed)
         together.hexists(self._key, str(previous))
         _, is_there = together.execute()
+        if is_there:  # should this commit fail, Redis has the one to go back to
+            self._remembered = {}
+        self._remembered[version] = packed
         return was_there and not is_there
 
     def load(self, version: str) -> bytes:

@@ -1,9 +1,10 @@
 """A unit of work: one partition of a stage's input topics, and the stage's state for each site in it."""
 
 import time
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 from processors.stage import NumbersTracks, Stage, parts_of
 from schemas.batch import Batch
@@ -11,7 +12,7 @@ from schemas.records import Alarm, AlarmState
 from schemas.site import Site
 from streams.runtime.checkpoint import Checkpoint
 from streams.runtime.inbox import Inbox
-from streams.runtime.messages import Item, Outgoing, dead_letter, from_batch, to_batch
+from streams.runtime.messages import Item, Outgoing, by_site, dead_letter, from_batch, to_batch
 from streams.runtime.state_store import StateLostError, StateStore, pack_state, unpack_state
 from streams.topology import STAGES
 
@@ -20,8 +21,13 @@ from streams.topology import STAGES
 class Work:
     """What one unit adds to a commit."""
 
-    items: Sequence[Item]
-    messages: list[Outgoing] = field(default_factory=list)
+    taken: Counter[str]
+    """The input records that could be read, by name."""
+    unreadable: Counter[str]
+    """The others, by reason."""
+    written_ms: int
+    """Kafka's time stamp on the oldest input."""
+    messages: list[Outgoing]
     made: dict[str, Batch] = field(default_factory=dict)
 
 
@@ -37,6 +43,8 @@ class Unit:
     ) -> None:
         self.partition, self.inbox, self.checkpoint = partition, inbox, checkpoint
         self.committed_offsets, self.state_bytes = inbox.offsets(), 0
+        self.has_changed = False
+        """Whether it has processed input since its state was saved."""
         self.last_us: dict[str, int] = {}
         """The time of each site's latest input."""
         self.owed: list[Outgoing] = []
@@ -68,18 +76,27 @@ class Unit:
         """Warm up on input whose output is committed already. Returns what it made, by site."""
         self._stages.clear()
         self._untold_losses = dict.fromkeys(self._sites, f"state rebuilt from recent input, as {cause}")
-        return {site: self._feed(site, its_items) for site, its_items in _by_site(items).items()}
+        return {site: self._feed(site, its_items) for site, its_items in by_site(items).items() if site}
 
     def _feed(self, site: str, items: Sequence[Item]) -> Batch:
         self._time_us = self.last_us[site] = items[-1].time_us
         return self._stage(site).process(to_batch(items))
 
     def process(self, items: Sequence[Item]) -> Work:
-        work = Work(items, self.owed + [dead_letter(item) for item in items if item.site is None])
-        self.owed, by_site = [], _by_site(items)
+        parted = by_site(items)
+        bad, names = parted.pop(None, []), Counter(map(attrgetter("name"), items))
+        work = Work(
+            taken=names - Counter(item.name for item in bad),
+            unreadable=Counter(item.body["reason"] for item in bad),
+            written_ms=min(map(attrgetter("written_ms"), items)),
+            messages=[*self.owed, *map(dead_letter, bad)],
+        )
+        self.owed, self.has_changed = [], True
         # A site with no input now is told too, since only this process knows of its loss.
-        for site in dict.fromkeys([*by_site, *(self._untold_losses.keys() & self.last_us.keys())]):
-            its_items = by_site.get(site)
+        for site in dict.fromkeys(
+            [*filter(None, parted), *(self._untold_losses.keys() & self.last_us.keys())]
+        ):
+            its_items = parted.get(site)
             made = self._feed(site, its_items) if its_items else Batch()
             if loss := self._untold_losses.pop(site, None):
                 time_us = its_items[0].time_us if its_items else self.last_us[site]
@@ -99,7 +116,7 @@ class Unit:
             self.inbox.offsets(), self._time_us, next_ids, self._observed_ms
         )
         packed = pack_state({site: stage.snapshot() for site, stage in self._stages.items()}, self._sites)
-        self.state_bytes = len(packed)
+        self.state_bytes, self.has_changed = len(packed), False
         if self._store.save(str(self.checkpoint.version), packed, previous):
             for site in self._sites:
                 self._untold_losses.setdefault(site, "Redis lost the state; written again from memory")
@@ -113,11 +130,3 @@ class Unit:
         text = f"{self._stage_name}, partition {self.partition}: {loss}"
         states = AlarmState.RAISED, AlarmState.CLEARED
         return [Alarm(time_us, alarm_id, "state_lost", state, "alarm", (), None, text) for state in states]
-
-
-def _by_site(items: Sequence[Item]) -> dict[str, list[Item]]:
-    by_site = defaultdict(list)
-    for item in items:
-        if item.site is not None:
-            by_site[item.site].append(item)
-    return by_site

@@ -5,6 +5,7 @@ commit. So there is one way to recover, and it is the same after a crash.
 """
 
 import contextlib
+import gc
 import logging
 import threading
 import time
@@ -40,8 +41,15 @@ TRANSACTION_TIMEOUT_MS = 10_000
 BEHIND_S = 5.0
 """A stage is behind while it reads records that were written longer ago than this."""
 _POLL_S = 0.05
+_QUIET_S = 0.008
+"""What was written together comes together, so after a gap this long there is no use in waiting for more."""
 _MAX_BATCH_MESSAGES = 10_000
-_IDLE_COMMIT_S = 1.0
+_LAZY_COMMIT_S = 0.5
+"""A commit writes the whole state. So one that nobody is waiting for is put off for this long: when there
+is nothing to write but counts, or there is a backlog."""
+_MAX_UNSENT_MESSAGES = 40_000
+_YOUNG_OBJECTS = 100_000
+"""Python's default of 700 would have the garbage collector walk through every batch many times."""
 _BEHIND_LOG_S = 30.0
 _FIRST_BACKOFF_S, _LONGEST_BACKOFF_S = 0.25, 8.0
 
@@ -72,6 +80,8 @@ def run_worker(
     for site in sites:
         STAGES[stage].build(site).process(Batch())  # compile before the group expects any progress
         load_kernels(site)
+    gc.freeze()  # a walk through all that numba has loaded takes as long as a commit
+    gc.set_threshold(_YOUNG_OBJECTS)
     backoff_s = _FIRST_BACKOFF_S
     while not stop.is_set():
         worker = None
@@ -122,13 +132,15 @@ class Worker:
         self._admin = cluster.admin()
         self._units: dict[int | None, Unit] = {}
         self._polled: defaultdict[Place, list[Message]] = defaultdict(list)
-        self._ends: dict[Place, int | None] = {}
-        """Each partition heard from in this poll, and its end if that was the last thing heard."""
+        self._works: list[Work] = []
+        """Processed since the last commit."""
         self._paused: set[tuple[str, int]] = set()
         self._membership: bytes = b""
         self._is_closing = False
         self._failure: Exception | None = None
-        self._committed_s, self.has_committed = time.monotonic(), False
+        self._moved_s: float | None = None
+        """Since when there has been something to commit."""
+        self.has_committed = False
         self._delay_s = 0.0
         self._told_behind_s: float | None = None
         self._id = f"{cluster.group(stage)}-{uuid.uuid4().hex}"
@@ -156,32 +168,36 @@ class Worker:
         within_timeout(self._consumer.close, "let the worker leave its group")
 
     def work_once(self) -> None:
-        self._poll()
+        has_backlog = self._poll()
         now_s, now_us = time.monotonic(), time.time_ns() // 1000
-        taken = [(unit, unit.inbox.take(now_s, now_us)) for unit in self._units.values()]
-        is_due = now_s - self._committed_s > _IDLE_COMMIT_S
-        taken = [
-            (unit, items)
-            for unit, items in taken
-            if items or (is_due and unit.inbox.offsets() != unit.committed_offsets)
-        ]
-        if taken:
-            self._commit(taken)
+        for unit in self._units.values():
+            if items := unit.inbox.take(now_s, now_us):
+                self._works.append(unit.process(items))
+        moved = [u for u in self._units.values() if u.has_changed or u.inbox.offsets() != u.committed_offsets]
+        self._moved_s = (self._moved_s or time.monotonic()) if moved else None
+        if self._moved_s and self._is_commit_due(time.monotonic() - self._moved_s, has_backlog):
+            self._commit(moved)
         self._limit_reading()
         self._report()
 
-    def _commit(self, taken: Sequence[tuple[Unit, list[Item]]]) -> None:
-        changed = [unit for unit, items in taken if items]
-        # 1. Process, and produce into an open transaction.
-        works = [unit.process(items) for unit, items in taken]
+    def _is_commit_due(self, waited_s: float, has_backlog: bool) -> bool:
+        if waited_s > _LAZY_COMMIT_S:
+            return True
+        if has_backlog:
+            return sum(len(work.messages) for work in self._works) > _MAX_UNSENT_MESSAGES
+        return any(message.topic != "tallies" for work in self._works for message in work.messages)
+
+    def _commit(self, units: Sequence[Unit]) -> None:
+        changed, works, self._works = [unit for unit in units if unit.has_changed], self._works, []
+        # 1. Produce what was made into an open transaction.
         self._produce(works)
         # 2. Write the new state beside the old.
         for unit in changed:
             unit.save()
         # 3. Commit the output with the input offsets, which name that state. A fenced worker fails here.
-        self._send_offsets([unit for unit, _ in taken])
+        self._send_offsets(units)
         self._end_transaction()
-        for unit, _ in taken:
+        for unit in units:
             unit.committed_offsets = unit.inbox.offsets()
         self._count(works)
         # 4. Drop the versions that no committed offset names.
@@ -191,8 +207,7 @@ class Worker:
     def _produce(self, works: Sequence[Work]) -> None:
         self._producer.begin_transaction()
         for work in works:
-            for message in work.messages:
-                send(self._producer, self._cluster, message)
+            send(self._producer, self._cluster, *work.messages)
 
     def _send_offsets(self, units: Sequence[Unit]) -> None:
         offsets = [
@@ -210,44 +225,60 @@ class Worker:
 
     def _end_transaction(self) -> None:
         self._producer.commit_transaction(TIMEOUT_S)
-        self._committed_s, self.has_committed = time.monotonic(), True
+        self._moved_s, self.has_committed = None, True
 
-    def _poll(self) -> None:
+    def _poll(self) -> bool:
+        """True if there was more than one batch to read."""
         # One message a call: a batch could straddle a rebalance, and hold messages of the old assignment.
-        deadline_s, self._delay_s = time.monotonic() + _POLL_S, 0.0
+        poll, polled, has_backlog = self._consumer.poll, self._polled, False
+        deadline_s, wait_s = time.monotonic() + _POLL_S, _POLL_S
         for _ in range(_MAX_BATCH_MESSAGES):
-            message = self._consumer.poll(max(deadline_s - time.monotonic(), 0))
+            if (message := poll(0)) is None:
+                message = poll(max(min(wait_s, deadline_s - time.monotonic()), 0))
             if message is None or self._failure:
                 break
-            if (error := message.error()) and not is_end(message):
-                raise KafkaException(error)
-            place = message.topic(), message.partition()
-            self._ends[place] = message.offset() if error else None
-            if not error:
-                self._polled[place].append(message)
+            if not polled:
+                deadline_s, wait_s = time.monotonic() + _POLL_S, _QUIET_S
+            polled[message.topic(), message.partition()].append(message)
+        else:
+            has_backlog = True
         if self._failure:
             raise self._failure
-        items = [item for place in list(self._ends) for item in self._queue_polled(place)]
-        oldest_ms = min((item.written_ms for item in items), default=0)
+        read = {place: self._queue_polled(place) for place in list(polled)}
+        oldest_ms = min((items[0].written_ms for items in read.values() if items), default=0)
         self._delay_s = time.time() - oldest_ms / 1000 if oldest_ms else 0.0
-        if any(self._pairs_plots or item.name == "Track" for item in items):
+        tracks = self._cluster.topic(OUTPUT_TOPICS["Track"])
+        if any(items and (self._pairs_plots or topic == tracks) for (topic, _), items in read.items()):
             self._await_companions()
+        self._note_ends()
+        return has_backlog
 
     def _queue_polled(self, place: Place) -> list[Item]:
         """Decode one partition's messages together."""
-        messages, end = self._polled.pop(place, []), self._ends.pop(place)
+        heard = self._polled.pop(place)
+        messages = [message for message in heard if message.error() is None]
+        for message in heard if len(messages) < len(heard) else ():
+            if (error := message.error()) and not is_end(message):
+                raise KafkaException(error)
         unit, topic = self._units.get(place[1]), self._topics.get(place[0] or "")
         if not (unit and topic):
             return []
-        queue, items = (
-            unit.inbox.queues[topic],
-            self._reader.read_all(topic, messages, time.time_ns() // 1000),
-        )
-        for item in items:
-            queue.add(item)
-        if end is not None:
-            queue.reached_end(end)
+        items = self._reader.read_all(topic, messages, time.time_ns() // 1000)
+        unit.inbox.queues[topic].add(*items)
+        if is_end(heard[-1]):
+            unit.inbox.queues[topic].reached_end(heard[-1].offset() or 0)
         return items
+
+    def _high_offset(self, unit: Unit, topic: str) -> int:
+        place = TopicPartition(self._cluster.topic(topic), unit.partition)
+        return self._consumer.get_watermark_offsets(place, cached=True)[1]
+
+    def _note_ends(self) -> None:
+        """The client reports a partition's end only after an empty fetch, which a busy one lacks."""
+        for unit in self._units.values():
+            for topic, queue in unit.inbox.queues.items():
+                if queue.read_to is not None and 0 <= self._high_offset(unit, topic) <= queue.read_to:
+                    queue.reached_end(queue.read_to)
 
     def _await_companions(self) -> None:
         """What was written with or before a track, a plot or a load factor can be fetched after it,
@@ -277,19 +308,14 @@ class Worker:
     def _count(self, works: Sequence[Work]) -> None:
         for work in works:
             monitoring.count_work(self._stage, work, self._job.sites)
-        if written_ms := min((item.written_ms for work in works for item in work.items), default=0):
+        if written_ms := min((work.written_ms for work in works), default=0):
             monitoring.LATENCY.labels(self._stage).observe(max(time.time() - written_ms / 1000, 0))
 
     def _report(self) -> None:
         lag = waiting = unread = 0
         for unit in self._units.values():
             for topic, queue in unit.inbox.queues.items():
-                place = TopicPartition(self._cluster.topic(topic), unit.partition)
-                _, high = self._consumer.get_watermark_offsets(place, cached=True)
-                # The client reports a partition's end only after an empty fetch, which a busy one lacks.
-                if queue.read_to is not None and 0 <= high <= queue.read_to:
-                    queue.reached_end(queue.read_to)
-                lag += max(high - (queue.position() or 0), 0)
+                lag += max(self._high_offset(unit, topic) - (queue.position() or 0), 0)
                 waiting, unread = waiting + len(queue), unread + (not queue.is_caught_up)
         is_behind = self._delay_s > BEHIND_S or bool(self._told_behind_s and unread and not self._delay_s)
         self._tell_if_behind(is_behind, lag)
@@ -347,5 +373,5 @@ class Worker:
     def _revoked(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         self._units.clear()
         self._polled.clear()
-        self._ends.clear()
+        self._works.clear()
         self._paused.clear()

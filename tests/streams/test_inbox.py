@@ -22,7 +22,7 @@ def body(layout, **fields):
     row = layout.blank(1)
     for name, value in fields.items():
         row[name] = value
-    return row.tolist()[0]
+    return row.tobytes()
 
 
 def report(offset, site, time_s, **fields):
@@ -85,6 +85,18 @@ def test_a_quiet_sensor_is_waited_for_only_so_long(now_us, wait_s):
         fill(inbox, topic, [report(0, "A", 1)] * (topic == "sensors.smr"))
     assert not wait(inbox, 0, wait_s - 0.05, now_us)
     assert len(wait(inbox, wait_s - 0.05, wait_s + 0.2, now_us)) == 1
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"), [([1, 2, 3, 4, 6, 7], [1, 2, 3, 4]), ([1, 900, 3, 2, 6, 7], [1, 900, 3, 2])]
+)
+def test_records_are_taken_up_to_the_slowest_topic_and_a_wild_time_holds_nothing_up(times, expected):
+    inbox = Inbox(FEEDS[:2], SITES, {}, {})
+    inbox.queues["sensors.smr"].add(*(report(at, "A", time_s) for at, time_s in enumerate(times)))
+    inbox.queues["sensors.smr"].reached_end(len(times))
+    fill(inbox, "sensors.mlat", [report(0, "A", 5)])
+    assert times_s(inbox.take(0, LATER_US)) == [*expected, 5]
+    assert inbox.offsets() == {"sensors.smr": 4, "sensors.mlat": 1}
 
 
 def test_a_pause_of_the_worker_itself_does_not_count_as_waiting():

@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -86,3 +87,13 @@ def test_a_redis_error_during_a_take_over_is_waited_out_and_deleted_input_is_tol
         outcome.result()
     with working(cluster, ["associate"]):
         wait_for(lambda: "to 14 before associate had processed them" in caplog.text, "the warning", 30)
+
+
+def test_topics_can_be_read_as_soon_as_they_are_created(cluster):
+    fresh = replace(cluster, prefix=f"{cluster.prefix}fresh.")
+    consumer, admin = fresh.consumer(fresh.group("reader")), fresh.admin()
+    fresh.create_topics(target_partitions=4, site_partitions=1)
+    assert set(fresh.extents(fresh.partitions(), admin).values()) == {(0, 0)}
+    assert consumer.get_watermark_offsets(TopicPartition(fresh.topic("votes"), 3), 10) == (0, 0)
+    consumer.close()
+    fresh.drop()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from schemas.batch import batch_records
-from schemas.records import FEED, OBSERVATION, PLOT, REPORT, TRACK, VERDICT
+from schemas.records import FEED, OBSERVATION, PLOT, REPORT, SENSOR_STATUS, TRACK, VERDICT, Status
 from schemas.rows import ABSENT, pack_callsign
 from schemas.wire import wire_codec
 from streams.runtime.messages import Reader, to_batch
@@ -56,6 +56,25 @@ def test_what_it_takes_of_damaged_records_is_what_fastavro_reads(name):
     for layout, ours, theirs in ((LAYOUTS[name], rows, records), (PLOT, items, plots)):
         expected = np.array([*map(layout.packer(SITE.sensor_names), theirs)], layout.dtype)
         assert repr(ours.tolist()) == repr(expected.tolist())
+
+
+def test_a_feed_is_published_in_its_order_with_fastavros_bytes():
+    feed = run(aircraft(straight(), 0, 20)).feed
+    feed["status"][[0, 7, 8]] = Status.DEGRADED
+    expected = []
+    for row in np.split(feed, len(feed)):
+        name, layout = ("Report", REPORT) if row["status"] == ABSENT else ("SensorStatus", SENSOR_STATUS)
+        (record,) = layout.to_records(row, SITE.sensor_names, site=SITE.name)
+        topic = f"sensors.{SITE.sensors[record['sensor']].kind}"
+        expected.append((topic, SITE.name.encode(), wire_codec().encode(name, record), None))
+    assert len(feed) > 50 and list(feed_messages(feed, SITE)) == expected
+
+
+def test_it_declines_the_records_of_another_site_or_kind():
+    codec, ours = RowCodec("Track", SITE), sample("Track")[2][0]
+    other_site = wire_codec().encode("Track", wire_codec().decode(ours)[1] | {"site": SITE.name[:-1] + "?"})
+    taken, rows, _ = codec.decode([b"", other_site, ours, codec.start, sample("Verdict")[2][0], ours], TRACK)
+    assert taken.tolist() == [False, False, True, False, False, True] and codec.encode(rows) == [ours] * 2
 
 
 @pytest.mark.cluster
