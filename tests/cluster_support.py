@@ -26,11 +26,11 @@ BAD_RECORDS = {
 }
 
 
-def wait_for(condition, what, timeout_s=120):
+def wait_for(condition, what, timeout_s=120, every_s=0.2):
     deadline_s = time.monotonic() + timeout_s
     while not condition():
         assert time.monotonic() < deadline_s, f"timed out waiting for {what}"
-        time.sleep(0.2)
+        time.sleep(every_s)
 
 
 def get(port, path):

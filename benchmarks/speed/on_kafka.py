@@ -1,101 +1,173 @@
 """Throughput and latency with the workers, the broker, Redis and the load all on this machine."""
 
-import re
 import subprocess
 import sys
 import tempfile
-import threading
 import time
-import uuid
-from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import numpy as np
-from confluent_kafka import OFFSET_BEGINNING, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, Message, TopicPartition
 
+from benchmarks.speed import rig
 from benchmarks.speed.common import Figure, busy_airport, count_reports, whole_feed
-from schemas.records import US_PER_S
-from schemas.rows import ABSENT
+from schemas.records import US_PER_S, Status
+from schemas.rows import ABSENT, join_rows
 from schemas.scenario import Fault
 from schemas.wire import wire_codec
-from streams.runtime.local_services import LocalServices, free_port
 from streams.runtime.messages import Outgoing
+from streams.runtime.pipeline import Pipeline
 from streams.runtime.publishing import Publisher, feed_messages
 from streams.runtime.reading import poll_partitions, read_topic
+from streams.runtime.row_codec import load_kernels
 from streams.sources.simulator.output import live, shift_to_now_us
 from streams.sources.simulator.scenario_file import DEMO_SITE
 from streams.sources.site_file import load_site
+from streams.sources.timeline import status_row
 from streams.topology import FEED_TOPICS, STAGES
-from tests.cluster_support import wait_for, worker
 
-_LIVE_TICK_S = 0.25
+_BUSY_TARGETS, _BUSY_S = 2000, 60
+_SECOND_RADAR = '[sensors.smr2]\nkind = "smr"\nerror = { sigma_m = 6.0, tau_s = 28.0, offset_m = 10.0 }\n'
+_LAG_SPAN_S = 10
+_LIVE_TARGETS, _LIVE_S = 500, 50
+_LOW_LATENCY = "[timing]\ntick_s = 0.25\n[gateway]\nheartbeat_s = 0.05\n"
+_GATEWAY_STEP_US = 50_000
 _WARM_UP_S = 10
 
 
 @contextmanager
-def _services():
+def _demo_site_with(more):
     with tempfile.TemporaryDirectory() as folder:
-        services = LocalServices(Path(folder), free_port(), free_port())
-        services.start()
-        try:
-            yield services.cluster
-        finally:
-            services.stop()
+        site_file = Path(folder, "site.toml")
+        site_file.write_text(DEMO_SITE.read_text().replace('map = "', f'map = "{DEMO_SITE.parent}/') + more)
+        load_kernels(load_site(site_file))
+        yield site_file
 
 
-def _own_topics(cluster):
-    own = replace(cluster, prefix=f"b{uuid.uuid4().hex[:6]}.")
-    own.create_topics(target_partitions=2, site_partitions=1)
-    return own
+def throughput():
+    # With the demo's four sensors, the most targets that can be simulated give under 10,000 reports/s.
+    with _demo_site_with(_SECOND_RADAR) as site_file, rig.services() as local:
+        feed = whole_feed(busy_airport(_BUSY_TARGETS, _BUSY_S, load_site(site_file)))
+        yield from _sustained(local, site_file, feed)
+        yield from _backlog(local, site_file, feed)
 
 
-@contextmanager
-def _workers(cluster, site_file, stages):
-    with ExitStack() as stack:
-        processes = [stack.enter_context(worker(cluster, site_file, stage)) for stage in stages]
-        for stage in set(stages):
-            wait_for(lambda stage=stage: cluster.busy_workers(stage) == stages.count(stage), stage, 300)
-        yield processes
+def _with_heartbeats(feed, site):
+    """Those that a gateway adds at each of its steps, for a sensor that has been quiet for `heartbeat_s`."""
+    parts, arrivals_us = [feed], feed["arrival_time_us"]
+    steps_us = (np.unique(arrivals_us // _GATEWAY_STEP_US) + 1) * _GATEWAY_STEP_US - 1
+    for sensor in range(len(site.sensors)):
+        heard, spoke_us = set((arrivals_us[feed["sensor"] == sensor] // _GATEWAY_STEP_US).tolist()), 0
+        for step_us in steps_us[steps_us < arrivals_us[-1]].tolist():
+            if step_us // _GATEWAY_STEP_US in heard:
+                spoke_us = step_us
+            elif step_us - spoke_us >= site.gateway.heartbeat_s * US_PER_S:
+                parts.append(status_row(sensor, spoke_us := step_us, Status.HEARTBEAT))
+    rows = join_rows(parts)
+    return rows.take(rows["arrival_time_us"].argsort(kind="stable"))
 
 
-def _cpu_s(process):
-    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / 100
+def _publish_live(cluster, site, feed):
+    """Each record at its arrival time. Returns the reports' arrival times and when each was published."""
+    publisher, arrivals_us, published_s = Publisher(cluster, site), [], []
+    for rows in live([_with_heartbeats(feed, site)], shift_to_now_us()):
+        arrivals_us.append(rows["arrival_time_us"][rows["status"] == ABSENT])
+        published_s.append(time.time())
+        publisher.publish(rows)
+    publisher.finish([])
+    return np.concatenate(arrivals_us), np.repeat(published_s, [*map(len, arrivals_us)])
 
 
-def _work_off(cluster, messages, stages):
-    """Send records at full speed: the time until all are committed, and the workers' CPU and memory."""
-    with _workers(cluster, DEMO_SITE, stages) as processes:
-        publisher, admin, counts = (
-            Publisher(cluster, load_site(DEMO_SITE)),
-            cluster.admin(),
-            cluster.partitions(),
-        )
-        started_s, idle_cpu_s = time.perf_counter(), sum(map(_cpu_s, processes))
-        for message in messages:
-            publisher.send(message)
-        publisher.finish([])
-        for stage in stages:  # a few offsets are transaction markers, which are committed only when idle
-            wait_for(lambda stage=stage: sum(cluster.lags(stage, counts, admin).values()) < 8, stage, 600)
-        elapsed_s, cpu_s = time.perf_counter() - started_s, sum(map(_cpu_s, processes)) - idle_cpu_s
-        statuses = "".join(Path(f"/proc/{process.pid}/status").read_text() for process in processes)
-        return elapsed_s, cpu_s, max(map(int, re.findall(r"VmHWM:\s*(\d+)", statuses))) / 1024
+def _tick_ages(cluster, site):
+    """Ten times a second: the time, and the age of the last tick that every stage has committed."""
+    with rig.last_stages(cluster) as stages:
+        while True:
+            tick_s = min(stage.tick_us(site) for stage in stages) / US_PER_S
+            yield (time.time(), time.time() - tick_s) if tick_s else None
+            time.sleep(0.1)
 
 
-def _pass_through_s(source, target):
-    groups = FEED_TOPICS, ["observations"], ["tracks", "verdicts"]
-    command = (
-        sys.executable,
-        "-m",
-        "benchmarks.speed.pass_through",
-        source.kafka,
-        source.prefix,
-        target.prefix,
+def _shares(cores):
+    return [Figure(f"    cores: {name}", share) for name, share in cores.items()]
+
+
+def _memory(pids):
+    peaks_mb = {stage: max(map(rig.peak_mb, its)) for stage, its in pids.items()}
+    return [Figure(f"    peak MB: {stage}", peak_mb, at_most=500) for stage, peak_mb in peaks_mb.items()]
+
+
+def _states(cluster):
+    with cluster.redis() as client:
+        for stage in STAGES:
+            keys = client.keys(f"{cluster.prefix}airside:state:{stage}:*")
+            size = sum(max(client.hstrlen(key, version) for version in client.hkeys(key)) for key in keys)
+            yield Figure(f"    MB of state: {stage}", size / 1e6)
+
+
+def _sustained(local, site_file, feed):
+    site, cluster = load_site(site_file), rig.own_topics(local)
+    with rig.workers(cluster, site_file, STAGES) as pids, rig.collected(_tick_ages(cluster, site)) as ages:
+        meter = rig.Meter(pids | rig.servers(local))
+        _, published_s = _publish_live(cluster, site, feed)
+        (_, cores), memory, (times_s, ages_s) = meter.read(), _memory(pids), np.array(ages).T
+    rate = len(published_s) / np.ptp(published_s)
+    yield Figure(f"Live through all stages, {_BUSY_TARGETS} targets: reports/s", rate, at_least=10_000)
+    spans = np.minimum((times_s - published_s[0]) // _LAG_SPAN_S, _BUSY_S // _LAG_SPAN_S - 1)
+    lags_s = [ages_s[spans == span].mean() for span in range(_BUSY_S // _LAG_SPAN_S)]
+    for span, lag_s in enumerate(lags_s):
+        yield Figure(f"  mean age of the last finished tick, from {span * _LAG_SPAN_S} s on, s", lag_s)
+    # A pipeline that is short of this rate by one part in 200 would exceed it.
+    yield Figure("  its growth from the second span to the last, s", lags_s[-1] - lags_s[1], at_most=0.2)
+    yield from (*_shares(cores), *memory, *_states(cluster))
+
+
+def _send(cluster, site, messages):
+    publisher = Publisher(cluster, site)
+    publisher.send(*messages)
+    publisher.finish([])
+
+
+def _backlog(local, site_file, feed):
+    """The same feed as quickly as it can be sent, until its last tick is committed by the last stages."""
+    site = load_site(site_file)
+    cluster, reports, messages = rig.own_topics(local), count_reports(feed), list(feed_messages(feed, site))
+    last_tick_us = (feed["arrival_time_us"].max() - 1) // US_PER_S * US_PER_S
+    with rig.workers(cluster, site_file, [*STAGES, "fuse"]) as pids, rig.last_stages(cluster) as stages:
+        meter = rig.Meter(pids | rig.servers(local))
+        _send(cluster, site, messages)
+        for stage in stages:
+            stage.await_tick(site, last_tick_us)
+        (ours_s, cores), memory = meter.read(), _memory(pids)
+    yield Figure(
+        "A backlog through all stages, with two fuse workers, reports/s", reports / ours_s, at_least=10_000
     )
+    yield from (*_shares(cores), *memory)
+    for codec, at_least in (("batch", 0.5), ("fastavro", None)):
+        bare_s = _pass_through_s(site_file, cluster, rig.own_topics(local), codec)
+        yield Figure(f"  a pass-through with the {codec} codec, reports/s", reports / bare_s)
+        yield Figure("    all stages' share of that", bare_s / ours_s, at_least=at_least)
+    yield Figure(
+        "  the stages' own work, in process, reports per CPU second", reports / _own_cpu_s(site, feed)
+    )
+    yield from _fuse_alone(local, site_file, cluster, reports)
+
+
+def _own_cpu_s(site, feed):
+    pipeline, started_s = Pipeline(site), None
+    for _ in pipeline.run([feed[:0], feed]):
+        started_s = started_s or time.process_time()  # the empty batch loads the kernels
+    return time.process_time() - started_s
+
+
+def _pass_through_s(site_file, source, target, codec):
+    command = sys.executable, "-m", "benchmarks.speed.pass_through", codec, site_file, source.kafka
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with ExitStack() as stack:
-        copiers = [stack.enter_context(subprocess.Popen([*command, *topics], **pipes)) for topics in groups]
+        copiers = [
+            stack.enter_context(subprocess.Popen([*command, source.prefix, target.prefix, *topics], **pipes))
+            for topics in (FEED_TOPICS, ["observations"], ["tracks", "verdicts"])
+        ]
         assert all(copier.stdout.readline() == "ready\n" for copier in copiers)
         started_s = time.perf_counter()
         for copier in copiers:
@@ -104,77 +176,83 @@ def _pass_through_s(source, target):
         return time.perf_counter() - started_s
 
 
-def throughput():
-    simulation = busy_airport(2000, 25)
-    feed = whole_feed(simulation)
-    reports, messages = count_reports(feed), list(feed_messages(feed, simulation.site))
-    with _services() as servers:
-        cluster = _own_topics(servers)
-        ours_s, _, peak_mb = _work_off(cluster, messages, list(STAGES))
-        yield Figure("Through Kafka and Redis, all stages, reports/s", reports / ours_s, at_least=10_000)
-        bare_s = _pass_through_s(cluster, _own_topics(servers))
-        yield Figure("  a pass-through, reports/s", reports / bare_s)
-        yield Figure("  ratio", bare_s / ours_s, at_least=0.5)
-        yield Figure("  the largest worker, MB", peak_mb, at_most=500)
-        read = sorted(read_topic(cluster, "observations"), key=lambda message: message.offset())
-        observed = [Outgoing("observations", message.key(), message.value()) for message in read]
-        runs = [_work_off(_own_topics(servers), observed, ["fuse"] * count) for count in (1, 2)]
-        for count, (elapsed_s, cpu_s, _) in enumerate(runs, 1):
-            yield Figure(f"fuse alone with {count} worker(s), reports/s", reports / elapsed_s)
-            yield Figure("  cores that they use, of 2", cpu_s / elapsed_s)
-        yield Figure("  gain from the second", runs[0][0] / runs[1][0], at_least=1.6)
-
-
-def _watch(cluster, seen, stop):
-    """Keeps each committed track and alarm with the time at which a reader got it."""
-    starts = [TopicPartition(cluster.topic(topic), 0, OFFSET_BEGINNING) for topic in ("tracks", "alarms")]
-    for message in poll_partitions(cluster, starts, follow=True):
-        if stop.is_set():
-            return
-        if message:
-            seen.append((time.time(), message.value()))
+def _fuse_alone(local, site_file, source, reports):
+    read = sorted(read_topic(source, "observations"), key=Message.offset)  # so both partitions fill together
+    observed = [Outgoing("observations", message.key(), message.value()) for message in read]
+    times_s = []
+    for count in (1, 2):
+        cluster = rig.own_topics(local)
+        with (
+            rig.workers(cluster, site_file, ["fuse"] * count) as pids,
+            closing(rig.Commits(cluster, "fuse")) as commits,
+        ):
+            meter = rig.Meter(pids | rig.servers(local))
+            _send(cluster, load_site(site_file), observed)
+            commits.await_end()
+            (elapsed_s, cores), memory = meter.read(), _memory(pids)
+        times_s.append(elapsed_s)
+        yield Figure(f"fuse alone with {count} worker(s), reports/s", reports / elapsed_s)
+        yield from (*_shares(cores), *memory)
+    yield Figure("  gain from the second", times_s[0] / times_s[1], at_least=1.6)
 
 
 def latency():
-    with tempfile.TemporaryDirectory() as folder, _services() as servers:
-        site_file, text = Path(folder, "site.toml"), DEMO_SITE.read_text()
-        text = text.replace('map = "', f'map = "{DEMO_SITE.parent}/').partition("[sensors.fibre]")[0]
-        site_file.write_text(f"{text}[timing]\ntick_s = {_LIVE_TICK_S}\n")
-        site, cluster, seen, stop = load_site(site_file), _own_topics(servers), [], threading.Event()
-        names = busy_airport(500, 40, site).fleet.names[-200::10]
-        spoofs = [
-            Fault(kind="step", target=name, start_s=_WARM_UP_S + 1.3 * at, duration_s=3.0, size_m=400.0)
-            for at, name in enumerate(names)
-        ]
-        feed = whole_feed(busy_airport(500, 40, site, spoofs))
-        watcher = threading.Thread(target=_watch, args=(cluster, seen, stop))
-        with _workers(cluster, site_file, list(STAGES)):
-            watcher.start()
-            publisher, shift_us = Publisher(cluster, site), shift_to_now_us()
-            for rows in live([feed], shift_us):
-                publisher.publish(rows)
-            publisher.finish([])
-            time.sleep(3)
-            stop.set()
-            watcher.join()
-    arrivals_us = feed["arrival_time_us"][feed["status"] == ABSENT] + shift_us
-    yield Figure(f"Live, 500 targets, tick {_LIVE_TICK_S} s: reports/s", len(arrivals_us) / 40)
-    yield from _delays(arrivals_us[arrivals_us > arrivals_us[0] + _WARM_UP_S * US_PER_S], seen)
+    with rig.services() as local:
+        for settings in ("", _LOW_LATENCY):
+            with _demo_site_with(settings) as site_file:
+                yield from _live_delays(local, site_file, has_goals=bool(settings))
 
 
-def _delays(arrivals_us, seen):
-    """A report counts as shown when the last track of its tick is. An alarm counts from its tick's start."""
-    tick_us, whole_s, alarm_delays_s = round(_LIVE_TICK_S * US_PER_S), {}, []
+def _spoofed_feed(site):
+    """A few positions at a time are displaced, each for a moment, so that alarms keep coming."""
+    names = busy_airport(_LIVE_TARGETS, _LIVE_S, site).fleet.names[-300:]
+    starts_s = np.arange(_WARM_UP_S, _LIVE_S - 5, 0.7).tolist()
+    spoofs = [
+        Fault(kind="step", target=name, start_s=start_s, duration_s=3.0, size_m=400.0)
+        for name, start_s in zip(names[::5], starts_s, strict=False)
+    ]
+    return whole_feed(busy_airport(_LIVE_TARGETS, _LIVE_S, site, spoofs))
+
+
+def _committed(cluster):
+    """Each track and alarm, with the time at which a `read_committed` reader got it."""
+    starts = [TopicPartition(cluster.topic(topic), 0, OFFSET_BEGINNING) for topic in ("tracks", "alarms")]
+    for message in poll_partitions(cluster, starts, follow=True):
+        yield None if message is None else (time.time(), message.value())
+
+
+def _live_delays(local, site_file, has_goals):
+    site, cluster = load_site(site_file), rig.own_topics(local)
+    feed, tick_us = _spoofed_feed(site), round(site.timing.tick_s * US_PER_S)
+    with rig.workers(cluster, site_file, STAGES) as pids, rig.collected(_committed(cluster)) as seen:
+        meter = rig.Meter(pids | rig.servers(local))
+        arrivals_us, published_s = _publish_live(cluster, site, feed)
+        (_, cores), memory = meter.read(), _memory(pids)
+        time.sleep(2)
+    rate = len(published_s) / np.ptp(published_s)
+    settings = f"tick {site.timing.tick_s} s, heartbeat {site.gateway.heartbeat_s} s"
+    yield Figure(f"Live, {_LIVE_TARGETS} targets, {settings}: reports/s", rate, at_least=2000)
+    ticks_us = -(-arrivals_us // tick_us) * tick_us
+    counted = (ticks_us > ticks_us[0] + _WARM_UP_S * US_PER_S) & (ticks_us < ticks_us[-1])
+    delays = _delays_s(ticks_us[counted].tolist(), published_s[counted].tolist(), tick_us, seen)
+    for (name, delays_s), goal_s in zip(delays.items(), (0.5, 1.0), strict=True):
+        median_s, worst_s = np.percentile(delays_s, [50, 99], method="higher")
+        yield Figure(f"  published report to committed {name}, median of {len(delays_s):,}, s", median_s)
+        yield Figure("    99th percentile, s", worst_s, at_most=goal_s if has_goals else None)
+    yield from (*_shares(cores), *memory, *_states(cluster))
+
+
+def _delays_s(ticks_us, published_s, tick_us, seen):
+    """A report counts as shown once the last track of its tick is. An alarm counts from the first
+    report of the tick that its time falls in, since any of them may be its cause."""
+    first_published_s = dict(zip(ticks_us[::-1], published_s[::-1], strict=True))
+    whole_s, alarms_s = {}, []
     for seen_s, payload in seen:
         name, record = wire_codec().decode(payload)
+        its_tick_us = -(-record["time"] // tick_us) * tick_us
         if name == "Track":
-            whole_s[record["time"]] = seen_s
-        elif record["time"] > arrivals_us[0]:
-            alarm_delays_s.append(seen_s - (record["time"] - tick_us) / US_PER_S)
-    ticks_us = -(-arrivals_us // tick_us) * tick_us
-    delays_s = np.array([whole_s.get(tick, np.inf) for tick in ticks_us.tolist()]) - arrivals_us / US_PER_S
-    yield Figure(
-        "  report to committed track, 99 %, s", np.percentile(delays_s, 99, method="higher"), at_most=0.5
-    )
-    worst_s = np.percentile(alarm_delays_s, 99, method="higher")
-    yield Figure(f"  report to committed alarm, 99 % of {len(alarm_delays_s)}, s", worst_s, at_most=1)
+            whole_s[its_tick_us] = seen_s
+        elif its_tick_us in first_published_s:
+            alarms_s.append(seen_s - first_published_s[its_tick_us])
+    tracks_s = [whole_s.get(tick, np.inf) - at_s for tick, at_s in zip(ticks_us, published_s, strict=True)]
+    return {"track": tracks_s, "alarm": alarms_s}
