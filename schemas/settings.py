@@ -71,7 +71,7 @@ class Fusion(Table):
     manoeuvre_acceleration_mps2: Positive = 0.4
     sustained_acceleration_mps2: NotNegative = 0.8
     sustained_s: Positive = 6.0
-    agile_speed_mps: Positive = 20.0
+    agile_speed_mps: Positive = 40.0
     mode_duration_s: Positive = 20.0
     stopping_speed_mps: Positive = 2.0
     outlier_chi2: Positive = 20.0
