@@ -48,7 +48,7 @@ def console(
     kafka: Kafka = LOCAL_KAFKA,
     prefix: Prefix = "",
 ) -> None:
-    """Show a site's output topics on a live page, with a JSON API, until stopped."""
+    """Show a cluster's picture on a live page, until stopped. It also serves a JSON API."""
     from streams.console.access import open_access
     from streams.console.faust_app import run_console
     from streams.runtime.cluster import Cluster

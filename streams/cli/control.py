@@ -13,18 +13,22 @@ ControlsFile = Annotated[
     Option("--controls", metavar="FILE", help="A CSV of controls: time, action, subject, operator."),
 ]
 _ACTIONS = "close, open, low_visibility, normal_visibility or acknowledge."
+_TIME = "When it takes effect, in ISO 8601. For a recording, give a time within it.  [default: now]"
 
 
 def control(
     site_file: SiteFile,
     action: Annotated[str, Argument(help=_ACTIONS)],
     subject: Annotated[str | None, Argument(help="A runway, an area's name, or an alarm_id.")] = None,
-    time: Annotated[str | None, Option(help="When it takes effect, in ISO 8601.  [default: now]")] = None,
+    time: Annotated[str | None, Option(help=_TIME)] = None,
     operator: Annotated[str | None, Option(help="Who gives the order.")] = None,
     kafka: Kafka = LOCAL_KAFKA,
     prefix: Prefix = "",
 ) -> None:
-    """Close or open a runway or an area, set low visibility, or acknowledge an alarm."""
+    """Send an order, such as a runway closure, to the cluster.
+
+    It closes or opens a runway or an area, sets low visibility, or acknowledges an alarm.
+    """
     from schemas.batch import Batch
     from streams.runtime.cluster import Cluster
     from streams.runtime.publishing import Publisher

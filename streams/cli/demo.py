@@ -16,7 +16,7 @@ def demo(
     host: Host = HOST,
     port: Port = PORT,
 ) -> None:
-    """Run a simulated airport through spoofing and a radio blackout, and say what was caught."""
+    """Run a simulated airport through spoofing and jamming. It says what was caught."""
     from streams.cli.running import run_to_folder
     from streams.cli.terminal import announce_compilation
     from streams.sinks.caught import Caught

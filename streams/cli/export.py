@@ -50,7 +50,7 @@ def export(
     kafka: Kafka = LOCAL_KAFKA,
     prefix: Prefix = "",
 ) -> None:
-    """Send a site's tracks and alerts from the cluster to other systems."""
+    """Send a cluster's tracks and alerts to other systems."""
     from streams.runtime.cluster import Cluster
     from streams.runtime.picture import Picture
     from streams.sinks.asterix.output import AsterixOutput
@@ -61,14 +61,17 @@ def export(
         raise InputError("say where to export to, with --asterix or --geojson")
     picture = Picture(cluster, site)
     output = sinks[0] if isinstance(sinks[0], AsterixOutput) else None
+    updates = steps = 0
     try:
         with ExitStack() as stack:
             writers = [stack.enter_context(sink) for sink in sinks]
             for batch in _following(cluster, site, picture, output) if follow else picture.history():
                 for writer in writers:
                     writer.write(batch)
+                updates, steps = updates + len(batch.tracks), steps + len(batch.alarms)
     except OSError as error:
         raise InputError(f"cannot write to {error.filename or 'the export'}: {error.strerror}") from None
+    print(f"Read {updates:,} track updates and {steps:,} alarm steps of {site.name}.")
     if picture.unreadable:
         print(
             f"Note: {picture.unreadable:,} records do not fit the site file, and were left out.",

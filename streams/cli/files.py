@@ -10,8 +10,11 @@ from schemas.errors import InputError
 from streams.cli.options import Day
 
 
-def inspect(files: Annotated[list[Path], Argument(metavar="FILE...", help="Recordings or maps.")]) -> None:
-    """Say what a file holds: format, sensors, time span, rates and problems."""
+def inspect(files: Annotated[list[Path], Argument(metavar="FILE", help="Recordings or maps.")]) -> None:
+    """Say what a recording or a map holds.
+
+    For a recording: its format, sensors, time span, rates and problems.
+    """
     from streams.cli.descriptions import print_map, print_survey
     from streams.cli.terminal import announce_compilation
     from streams.sources.maps import is_map, load_map
@@ -30,7 +33,7 @@ def inspect(files: Annotated[list[Path], Argument(metavar="FILE...", help="Recor
 
 def init(
     files: Annotated[
-        list[str], Argument(metavar="[SENSOR=]FILE...", help="Recordings, each with a name if you wish.")
+        list[str], Argument(metavar="[SENSOR=]FILE", help="Recordings, each with a name if you wish.")
     ],
     map_path: Annotated[
         Path | None, Option("--map", metavar="MAP", help="GeoJSON, or an Overpass answer in JSON.")
@@ -53,10 +56,12 @@ def init(
     for argument in files:
         name, _, rest = ("", "", argument) if Path(argument).exists() else argument.partition("=")
         path = Path(rest or name).expanduser()
-        if map_path is None and is_map(path):
+        if not is_map(path):
+            surveys.append((name if name and rest else None, survey(path, day and day.date())))
+        elif map_path is None:
             map_path = path
         else:
-            surveys.append((name if name and rest else None, survey(path, day and day.date())))
+            raise InputError(f"{path} is a map, but {map_path} was given as the map. A site has only one.")
     if not surveys:
         raise InputError("give at least one recording beside the map: the sensors are taken from them")
     draft = draft_site(surveys, map_path, out.parent)

@@ -15,7 +15,7 @@ def fit_braking(
     rolls: Annotated[int, Option(min=10, max=2000, help="How many to fit on, and to test on.")] = 100,
     seed: Annotated[int, Option(min=0, help="Chooses the rolls.")] = 0,
 ) -> None:
-    """Fit the braking forecast on simulated rolls, and print its settings for the site file."""
+    """Fit the braking forecast on simulated rolls. It prints the settings for the site file."""
     from processors.navigation.braking_fit import fit_correction
     from schemas.landing_settings import Braking
     from streams.sources.simulator.braking_trials import braking_trials

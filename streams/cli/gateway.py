@@ -3,6 +3,7 @@
 import logging
 import signal
 import threading
+from collections.abc import Iterable
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +14,7 @@ from streams.cli.options import LOCAL_KAFKA, Kafka, Prefix, SiteFile
 
 if TYPE_CHECKING:
     from schemas.site import Site
+    from streams.sources.ledger import Ledger
     from streams.sources.live.feeds import LiveFeeds
 
 
@@ -41,11 +43,17 @@ def live_feeds(site: "Site", arguments: list[str], day: datetime | None) -> "Liv
     return LiveFeeds(site, parse_sensor_addresses(arguments, site), stop_on_signal(), day and day.date())
 
 
+def print_published(ledgers: "Iterable[tuple[str, Ledger]]") -> None:
+    for sensor, ledger in ledgers:
+        dropped = "".join(f", {count:,} {reason}" for reason, count in sorted(ledger.dropped.items()))
+        print(f"{sensor}: {ledger.passed:,} of {ledger.decoded:,} reports published{dropped}")
+
+
 def gateway(
     addresses: Annotated[
         list[str],
         Argument(
-            metavar="SENSOR=ADDRESS...",
+            metavar="SENSOR=ADDRESS",
             help="udp://HOST:PORT to receive ASTERIX, or tcp://HOST:PORT to fetch Beast or SBS.",
         ),
     ],
@@ -81,6 +89,4 @@ def gateway(
             publisher.publish(batch)
     finally:
         publisher.finish()
-    for sensor, ledger in feeds.ledgers:
-        dropped = "".join(f", {count:,} {reason}" for reason, count in sorted(ledger.dropped.items()))
-        print(f"{sensor}: {ledger.passed:,} of {ledger.decoded:,} reports published{dropped}")
+    print_published(feeds.ledgers)

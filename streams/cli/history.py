@@ -22,7 +22,7 @@ _ALARMS_SHOWN = 20
 def archive(
     out: OutFolder,
     topics: Annotated[
-        list[str] | None, Argument(metavar="[TOPIC]...", help="By default all but observations.")
+        list[str] | None, Argument(metavar="TOPIC", help="By default all but observations.")
     ] = None,
     follow: Annotated[bool, Option("--follow", "-f", help="Go on until stopped.")] = False,
     every_s: Annotated[
@@ -80,7 +80,7 @@ def replay(
     redis: Redis = LOCAL_REDIS,
     prefix: Prefix = "",
 ) -> None:
-    """Run stored input through the stages again, on topics and Redis keys of its own."""
+    """Run stored input through the stages again. A replay has topics and Redis keys of its own."""
     stop = stop_on_signal()
 
     from streams.runtime.archiving import archive_topics

@@ -14,7 +14,7 @@ Folder = Annotated[
     Path | None,
     Option("--dir", help="Where their data and logs are kept.  [default: in Airside's cache folder]"),
 ]
-Port = Annotated[int, Option(min=1, max=65535)]
+Port = Annotated[int, Option(min=1, max=65535, metavar="PORT", help="Where it listens, on 127.0.0.1.")]
 
 
 @app.command()

@@ -20,7 +20,7 @@ Seed = Annotated[int, Option(min=0, help="Chooses the traffic and the sensors' e
 
 def simulate(
     scenario_file: Annotated[
-        Path | None, Argument(metavar="[SCENARIO.toml]", help="Traffic and faults.  [default: the demo's]")
+        Path | None, Argument(metavar="SCENARIO.toml", help="Traffic and faults.  [default: the demo's]")
     ] = None,
     site_file: Annotated[
         Path | None, Option("--site", metavar="SITE.toml", help="The site file.  [default: the demo's]")

@@ -8,9 +8,11 @@ from typer import Argument, Option
 
 from schemas.errors import InputError
 
+_SCENARIOS = "departure, two-bad-units, radio-fault, overrun or radar-circuit."
+
 
 def simulate_onboard(
-    name: Annotated[str, Argument(metavar="SCENARIO", help="For example departure, or two-bad-units.")],
+    name: Annotated[str, Argument(metavar="SCENARIO", help=_SCENARIOS)],
     out: Annotated[Path, Option(metavar="DIR", help="Write the site file and the recording here.")],
     seed: Annotated[int, Option(min=0, help="Chooses the sensors' errors.")] = 1,
 ) -> None:

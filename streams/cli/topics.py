@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from schemas.errors import InputError
+from streams.cli.gateway import print_published
 from streams.cli.options import LOCAL_KAFKA, LOCAL_REDIS, Day, Kafka, Prefix, Redis, SensorFiles, SiteFile
 
 app = Typer(help="Airside's Kafka topics.", no_args_is_help=True)
@@ -47,8 +48,8 @@ def drop_replay(
 def publish(
     files: SensorFiles, site_file: SiteFile, day: Day = None, kafka: Kafka = LOCAL_KAFKA, prefix: Prefix = ""
 ) -> None:
-    """Publish recordings to the sensor topics, as fast as Kafka takes them."""
-    from streams.cli.terminal import announce_compilation, err, out, progress_bar
+    """Publish recordings to the sensor topics. They go as fast as Kafka takes them."""
+    from streams.cli.terminal import announce_compilation, err, progress_bar
     from streams.runtime.cluster import Cluster
     from streams.runtime.publishing import Publisher
     from streams.sources.recording import Recording, parse_sensor_files
@@ -63,8 +64,7 @@ def publish(
             publisher.publish(feed)
             bar.update(bar.task_ids[0], completed=recording.fraction_read)
         publisher.finish(recording.ledgers)
-    for sensor, ledger in recording.ledgers:
-        out.print(f"{sensor}: {ledger.passed:,} of {ledger.decoded:,} reports published")
+    print_published(recording.ledgers)
     for note in (
         *recording.notes,
         *(example for _, ledger in recording.ledgers for example in ledger.examples),
@@ -79,7 +79,7 @@ def tail(
     kafka: Kafka = LOCAL_KAFKA,
     prefix: Prefix = "",
 ) -> None:
-    """Print a topic's committed records from its beginning, as JSON lines."""
+    """Print a topic's committed records as JSON lines. It starts at the topic's beginning."""
     from streams.runtime.cluster import Cluster
     from streams.runtime.reading import read_topic
     from streams.sinks.json_lines import json_line

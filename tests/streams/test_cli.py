@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from streams.sources.simulator.airport import SITE_FILE
+from streams.sources.simulator.onboard_scenarios import SCENARIOS
+from tests.cluster_support import flags
 from tests.streams.test_asterix import cat021, plot
 from tests.support import ROOT, airside
 
@@ -88,3 +90,15 @@ def test_the_command_line_loads_nothing_heavy_before_a_command_runs():
         "import sys, streams.cli.main; print({'numpy', 'pydantic', 'confluent_kafka'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True) == "set()\n"
+
+
+def test_the_help_names_every_onboard_scenario():
+    text = "".join(airside("simulate-onboard", "--help").stdout.split())
+    assert [name for name in SCENARIOS if name not in text] == []
+
+
+@pytest.mark.cluster
+def test_publish_says_why_reports_were_left_out(folder, cluster):
+    (folder / "smr.ast").write_bytes(plot(0) + cat021("2.4") + plot(1))
+    done = airside("publish", "--site", folder / "site.toml", *flags(cluster), f"smr={folder}/smr.ast")
+    assert "smr: 2 of 3 reports published, 1 wrong_kind" in done.stdout

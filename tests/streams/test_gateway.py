@@ -86,7 +86,7 @@ def test_the_export_of_a_cluster_is_that_of_a_run_though_workers_mix_their_ticks
         ):
             send(producer, cluster, message)
     producer.flush()
-    airside(
+    done = airside(
         "export",
         "--site",
         tmp_path / "site.toml",
@@ -95,6 +95,7 @@ def test_the_export_of_a_cluster_is_that_of_a_run_though_workers_mix_their_ticks
         *flags(cluster),
         check=True,
     )
+    assert f"Read {len(result.tracks)} track updates and 0 alarm steps of Demo" in done.stdout
     wanted = list(AsterixService(SITE).blocks(Batch(tracks=result.tracks)))
     assert len(wanted) > 60 and split_blocks((tmp_path / "out.ast").read_bytes()) == wanted
 

@@ -128,6 +128,12 @@ def test_init_gives_each_source_in_a_capture_a_sensor_and_says_what_it_does_not_
         airside("init", "--out", tmp_path / "site.toml", capture)
 
 
+def test_init_says_when_the_map_and_a_recording_are_swapped(tmp_path, capture):
+    loaded(tmp_path, feature("LineString", SQUARE[:2], aeroway="runway"))
+    with pytest.raises(InputError, match=r"map is a map, but .*all\.pcap was given as the map"):
+        airside("init", "--map", capture, "--out", tmp_path / "site.toml", tmp_path / "map")
+
+
 def test_init_finds_where_barcelonas_sensors_measure_from(tmp_path):
     names = "map.geojson", "smr_cat010.ast", "mlat_cat010.ast", "adsb_cat021_v023.ast"
     airside("init", "--out", tmp_path, *(shared(f"data/barcelona/{name}") for name in names))
