@@ -55,8 +55,9 @@ def workers(cluster, site_file, stages):
 
 
 def _cpu_s(pid):
+    """With that of its ended children: Redis rewrites its log in one."""
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")
 
 
 def peak_mb(pid):

@@ -171,6 +171,8 @@ class LocalServices:
         ]
         # Only the newest version of a state is of use, so a snapshot is never enough: log every write.
         command += ["--appendonly", "yes", "--save", "", "--set-proc-title", "no"]
+        # By default a large state has the log rewritten, and compressed, every second or so.
+        command += ["--auto-aof-rewrite-min-size", "512mb", "--rdbcompression", "no"]
         self.redis.start(command, self._redis_port, self.cluster.check_redis)
 
     def _start_kafka(self) -> None:
