@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
@@ -31,8 +31,7 @@ class Batch:
     """Every other kind of record, by its schema's name, as Avro sees it."""
 
     def __add__(self, other: "Batch") -> "Batch":
-        names = [part.name for part in fields(self)]
-        return Batch(**{name: _join(getattr(self, name), getattr(other, name)) for name in names})
+        return Batch(*map(_join, vars(self).values(), vars(other).values()))
 
 
 def as_batch(part: Rows | Batch) -> Batch:

@@ -13,11 +13,9 @@ anything unreadable -> dead-letters
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 from processors.association.stage import Associate
 from processors.fusion.stage import Fuse
-from processors.geometry.airport_map import AirportMap, MapFeature
 from processors.navigation.approach import ApproachRadar
 from processors.navigation.braking import TelemetryBraking
 from processors.navigation.height import LandingHeight
@@ -29,7 +27,7 @@ from processors.safety.stage import Guard
 from processors.stage import Stage, Together
 from schemas.site import Site
 from streams.runtime.thresholds import cached_thresholds
-from streams.sources.maps import load_map
+from streams.sources.maps import site_map
 
 FEED_TOPICS = tuple(f"sensors.{kind}" for kind in ("smr", "mlat", "adsb", "acoustic", "radar"))
 STATUS_TOPIC = "sensors.status"
@@ -102,10 +100,6 @@ class StageSpec:
     build: Callable[[Site], Stage]
 
 
-def _features(site: Site) -> list[MapFeature]:
-    return load_map(Path(site.map)) if site.map else []
-
-
 def _associate(site: Site) -> Stage:
     return Together(associate=Associate(site), feeds=FeedWatch(site))
 
@@ -120,7 +114,7 @@ def _navigate(site: Site) -> Stage:
 
 
 def _land(site: Site) -> Stage:
-    return Land(site, AirportMap(_features(site), site.origin).runways)
+    return Land(site, site_map(site).runways)
 
 
 STAGES = {
@@ -128,7 +122,7 @@ STAGES = {
     "fuse": StageSpec(
         ("observations",), lambda site: AsFindings(Fuse(site, cached_thresholds(site.verdicts)))
     ),
-    "guard": StageSpec(("tracks", "findings", "controls"), lambda site: Guard(site, _features(site))),
+    "guard": StageSpec(("tracks", "findings", "controls"), lambda site: Guard(site, site_map(site))),
     "navigate": StageSpec(("sensors.telemetry", "sensors.approach"), _navigate),
     "land": StageSpec(("tracks", "onboard"), _land),
 }

@@ -10,7 +10,7 @@ from operator import add
 import numpy as np
 import shapely
 
-from processors.geometry.airport_map import MapFeature
+from processors.geometry.airport_map import AirportMap, MapFeature
 from processors.geometry.frames import LocalFrame
 from processors.safety.stage import Guard
 from schemas.batch import Batch
@@ -47,6 +47,7 @@ FEATURES = [
     feature(shapely.Point(-300, 400), "parking_position", ref="12"),
     feature(shapely.box(600, 300, 800, 450), "restricted_area", name="Fuel farm"),
 ]
+AIRPORT = AirportMap(FEATURES, SITE.origin)
 
 
 class Route:
@@ -153,7 +154,7 @@ def control(time_s, action, subject=None, operator=None):
 
 def guarded(site=SITE):
     pipeline = Pipeline(site)
-    pipeline.stages["guard"] = Guard(site, FEATURES)
+    pipeline.stages["guard"] = Guard(site, AirportMap(FEATURES, site.origin))
     return pipeline
 
 

@@ -53,6 +53,7 @@ class FeedWatch(Remembers):
             if site.sensors[name].kind != "telemetry"
         }
         self._feeds = [Feed() for _ in site.sensor_names]
+        self._sigmas_m = {at: sensor.full_error()["sigma_m"] for at, (_, sensor) in self._sensors.items()}
         self._clock_us, self._held = NEVER_US, FEED.blank(0)
         self._open, self._open_seconds = FEED.blank(0), np.zeros(0, np.int64)
         self._gauge_reports, self._gauge_periods = FEED.blank(0), np.zeros(0, np.int64)
@@ -100,7 +101,8 @@ class FeedWatch(Remembers):
             for second in range(first_s, min(next_s, first_s + self._idle_s)):
                 if ends_period := second % PERIOD_S == 0:
                     self._measure(second, self._gauges.drifts(sightings.get(second // PERIOD_S, [])))
-                alarms += self._board.post(second * US_PER_S, self._concerns(second))
+                if self._may_be_troubled(second):
+                    alarms += self._board.post(second * US_PER_S, self._concerns(second))
                 alarms += self._board.sweep(second * US_PER_S) if self._board.open else []
                 healths += self._healths(second) if ends_period else []
         return Batch(alarms=alarms, records={"SensorHealth": healths} if healths else {})
@@ -133,11 +135,8 @@ class FeedWatch(Remembers):
 
     def _measure(self, second: int, drifts: dict[int, tuple[float, int]]) -> None:
         for at, (drift_m, gauges) in drifts.items():
-            feed, sigma_m = (
-                self._feeds[at],
-                self._site.sensors[self._site.sensor_names[at]].full_error()["sigma_m"],
-            )
-            limit_m = self._settings.drift_sigmas * sigma_m * (1 + 1 / gauges)
+            feed = self._feeds[at]
+            limit_m = self._settings.drift_sigmas * self._sigmas_m[at] * (1 + 1 / gauges)
             feed.drift_mm = round(drift_m * 1000)
             if drift_m <= (limit_m * 2 / 3 if self._is_drifting(feed, second) else limit_m):
                 feed.drifting_s = _NEVER_S
@@ -164,6 +163,13 @@ class FeedWatch(Remembers):
         return max(other.heard_s for other in self._feeds) - feed.heard_s >= patience_s or (
             not feed.has_spoken and quiet_s >= patience_s
         )
+
+    def _may_be_troubled(self, second: int) -> bool:
+        silent_since_s = second - self._settings.silent_s
+        for feed in self._feeds:
+            if _NEVER_S < feed.heard_s <= silent_since_s or feed.drifting_s != _NEVER_S:
+                return True
+        return False
 
     def _concerns(self, second: int) -> Iterator[Concern]:
         for at, (name, _) in self._sensors.items():

@@ -66,8 +66,9 @@ def _place_now(flight: Row, holding: Integers, tables: Tables) -> int:
     airborne = len(kinds) - 2
     if flight["phase"] == Phase.APPROACH:
         return int(airborne - ways + flight["way"])
-    if Phase.FLARE.value <= flight["phase"] <= Phase.TAKE_OFF.value and flight["way"] // 2 in holding:
-        return int(flight["way"] // 2)
+    for place in holding:
+        if Phase.FLARE.value <= flight["phase"] <= Phase.TAKE_OFF.value and place == flight["way"] // 2:
+            return int(place)
     if flight["phase"] == Phase.CLIMB or not (flight["is_grounded"] or flight["inside"]):
         return airborne
     best = airborne + 1

@@ -9,7 +9,6 @@ from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from processors.geometry.airport_map import AREA_KINDS, AirportMap, Runway
 from processors.kernel import row_type, step
@@ -111,20 +110,17 @@ def _parallel_taxiways(airport: AirportMap, settings: Alerts) -> list[tuple[floa
 
     Maps cut taxiways up in any way, so they are found by sampling the ground in the runway's frame.
     """
-    taxiways, ways = [area.outline for area in airport.of_kind("taxiway")], []
-    if not taxiways or not airport.runways:
-        return []
-    paved = shapely.union_all(taxiways)
-    shapely.prepare(paved)
+    is_taxiway, ways = np.array([area.kind == "taxiway" for area in airport.areas]), []
     offsets_m = np.arange(-_TAXIWAY_REACH_M, _TAXIWAY_REACH_M, _TAXIWAY_STEP_M)
     for index, runway in enumerate(airport.runways):
         along_m = np.arange(-_TAXIWAY_REACH_M, runway.length_m + _TAXIWAY_REACH_M, _TAXIWAY_GAP_M / 2)
         (x_m, y_m), (east, north) = runway.start, runway.direction
-        is_paved = shapely.intersects_xy(
-            paved,
-            x_m + east * along_m - north * offsets_m[:, None],
-            y_m + north * along_m + east * offsets_m[:, None],
+        samples, areas = airport.containing(
+            (x_m + east * along_m - north * offsets_m[:, None]).ravel(),
+            (y_m + north * along_m + east * offsets_m[:, None]).ravel(),
         )
+        is_paved = np.zeros((len(offsets_m), len(along_m)), bool)
+        is_paved.flat[samples[is_taxiway[areas]]] = True
         is_long = is_paved.sum(axis=1) * _TAXIWAY_GAP_M / 2 >= settings.taxiway_straight_m
         lines = np.flatnonzero(is_long & (abs(offsets_m) > settings.protected_m))
         for band in np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1) if len(lines) else ():

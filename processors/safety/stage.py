@@ -1,11 +1,11 @@
 """The `guard` stage: tracks and controls in; alerts, areas, flight events and site-wide alarms out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
-from processors.geometry.airport_map import AirportMap, MapFeature
+from processors.geometry.airport_map import AirportMap
 from processors.safety.board import Board, Concern
 from processors.safety.conflicts import Conflicts, Limits, Target
 from processors.safety.findings import Findings
@@ -23,8 +23,8 @@ from schemas.site import Site
 
 
 class Guard(Remembers):
-    def __init__(self, site: Site, features: Iterable[MapFeature] = ()) -> None:
-        self._site, self._layout = site, Layout(AirportMap(features, site.origin), site.alerts)
+    def __init__(self, site: Site, airport: AirportMap) -> None:
+        self._site, self._layout = site, Layout(airport, site.alerts)
         self._ticks, self._orders = Ticks(), Orders(self._layout)
         self._traffic, self._widespread = Traffic(site, self._layout), Widespread(site)
         self._alerts, self._health = Board(site.alerts.clear_s), Board(site.health.recovery_s)
@@ -85,7 +85,10 @@ class Guard(Remembers):
         is_busy = np.logical_or.reduceat(is_subject, starts)
         is_party = (is_subject | (seen["inside"] | seen["entering"] != 0)) & is_live
         parties = np.flatnonzero(is_party & np.repeat(is_busy, np.diff(bounds)))
-        targets, firsts = _targets(tracks[parties], seen[parties]), np.searchsorted(parties, bounds).tolist()
+        targets, firsts = (
+            _targets(tracks.take(parties), seen.take(parties)),
+            np.searchsorted(parties, bounds).tolist(),
+        )
         troubled = self._widespread.troubled(tracks, seen)
         is_widespread = np.add.reduceat(troubled != 0, starts) >= site.health.many_targets
         is_short = np.diff(bounds) < tracks["tick_targets"][starts]

@@ -25,7 +25,7 @@ class Ticks:
 
     def close(self, tracks: Rows) -> Rows:
         """The tracks of the ticks that have now closed, by time and track id."""
-        tracks = join_rows([self._held, tracks[tracks["tick_targets"] > 0]])
+        tracks = join_rows([self._held, tracks.compress(tracks["tick_targets"] > 0)])
         times_us = tracks["time_us"]
         tracks = tracks.compress((times_us > self.closed_us) & (times_us == np.maximum.accumulate(times_us)))
         if not len(tracks):

@@ -27,7 +27,7 @@ from streams.cli import (
     worker,
 )
 
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_OBJECTS_BETWEEN_COLLECTIONS = 400_000
 """Imports and batches make objects in great numbers, and almost no cycles. Python's default is 700."""
 
 app = typer.Typer(

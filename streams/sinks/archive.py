@@ -24,10 +24,9 @@ from schemas.errors import BadRecordError, InputError
 from schemas.records import US_PER_S
 from schemas.wire import wire_codec
 from streams.runtime.messages import order_time_us
+from streams.sources.archive_marks import ENVELOPE, PROGRESS_FILE
 from streams.topology import TOPICS
 
-PROGRESS_FILE = "progress.json"
-ENVELOPE = "airside.Archived"
 HOUR_FORMAT = "%Y-%m-%dT%H"
 HOUR_US = 3600 * US_PER_S
 EPOCH = datetime.fromtimestamp(0, UTC)

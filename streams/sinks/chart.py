@@ -12,8 +12,7 @@ import shapely
 
 from processors.geometry.airport_map import AirportMap, Area, Runway
 from processors.geometry.features import Shape
-from schemas.site import Site
-from streams.sources.maps import load_map
+from streams.sources.maps import site_map as site_map
 
 Chart = dict[str, Any]
 FILLS = {
@@ -73,10 +72,6 @@ def _named_areas(airport: AirportMap) -> list[dict[str, Any]]:
             at = [round(inside.x), round(-inside.y)]
             areas.append({"name": name, "kind": kind, "at": at, "path": svg_path(shapes)})
     return areas
-
-
-def site_map(site: Site) -> AirportMap:
-    return AirportMap(load_map(site.map) if site.map else [], site.origin)
 
 
 def draw_chart(airport: AirportMap) -> Chart:

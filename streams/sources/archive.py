@@ -6,7 +6,6 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from io import BytesIO
 from itertools import groupby, islice
 from operator import itemgetter
 from pathlib import Path
@@ -23,14 +22,14 @@ from schemas.ranges import check_record
 from schemas.records import FEED, NEVER_US, Status
 from schemas.site import Site
 from streams.runtime.messages import FEED_RECORDS, SOURCE_TOPICS, order_time_us
-from streams.sinks.archive import ENVELOPE, EPOCH, HOUR_FORMAT, HOUR_US, PROGRESS_FILE, envelope
+from streams.sinks.archive import EPOCH, HOUR_FORMAT, HOUR_US, envelope
+from streams.sources.archive_marks import is_archive as is_archive
 from streams.sources.ledger import Ledger
 from streams.sources.timeline import status_row
 from streams.topology import FEED_TOPICS, STATUS_TOPIC, TOPICS
 
 CLOSING_US = 2_000_000
 """How long after its last record an open feed is ended: more than a tick, so that the last one closes."""
-_HEADER_BYTES = 1 << 16
 _BATCH_RECORDS = 8192
 
 
@@ -54,20 +53,6 @@ class Span:
 
 
 ALL_TIME = Span()
-
-
-def is_archive(path: Path) -> bool:
-    """An archive's folder, or one file of it."""
-    try:
-        if path.is_dir():
-            return (path / PROGRESS_FILE).is_file() or any(
-                map(is_archive, islice(path.glob("*/*/*.avro"), 1))
-            )
-        with path.open("rb") if path.is_file() else BytesIO() as file:
-            start = file.read(_HEADER_BYTES)
-    except OSError:
-        return False
-    return start.startswith(b"Obj\x01") and ENVELOPE.encode() in start
 
 
 def _read_file(path: Path, topic: str) -> Iterator[tuple[int, Stored]]:

@@ -8,7 +8,6 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from processors.geometry.airport_map import AirportMap, MapFeature
 from processors.safety.layout import Layout
 from processors.safety.orders import objection
 from schemas.batch import Batch
@@ -18,7 +17,7 @@ from schemas.rows import Rows
 from schemas.site import Site
 from streams.sources.content import as_text
 from streams.sources.ledger import Ledger
-from streams.sources.maps import load_map
+from streams.sources.maps import site_map
 
 if TYPE_CHECKING:
     from streams.cli.running import Source
@@ -30,15 +29,11 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 
 
-def site_features(site: Site) -> list[MapFeature]:
-    return load_map(site.map) if site.map else []
-
-
 class Controls:
     """Checks controls against the site's map, so that a slip is caught by the one who made it."""
 
     def __init__(self, site: Site) -> None:
-        self._layout = Layout(AirportMap(site_features(site), site.origin), site.alerts)
+        self._layout = Layout(site_map(site), site.alerts)
 
     def make(self, time: str, action: str, subject: str | None, operator: str | None) -> Record:
         action = re.sub("[ -]", "_", action.strip().lower())

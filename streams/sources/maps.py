@@ -5,19 +5,18 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
-from pyproj import Transformer
-from pyproj.exceptions import ProjError
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
-from processors.geometry.airport_map import MapFeature
+from processors.geometry.airport_map import AirportMap, MapFeature
 from schemas.errors import InputError
+from schemas.site import Position, Site
 from streams.sources.content import Content, as_text, encoding_of
 
 MAX_MAP_BYTES = 128 << 20
@@ -40,7 +39,22 @@ def is_map(path: Path) -> bool:
 
 def load_map(path: Path | str) -> list[MapFeature]:
     """Every tagged feature, in longitude and latitude. Raises `InputError`."""
-    document = _parse(Path(path))
+    return _features(Path(path), Content(Path(path)).whole(MAX_MAP_BYTES))
+
+
+def site_map(site: Site) -> AirportMap:
+    """Empty if the site has no map. Several stages and sinks ask for it, and share one."""
+    raw = Content(Path(site.map)).whole(MAX_MAP_BYTES) if site.map else b""
+    return _airport(site.map, raw, site.origin)
+
+
+@lru_cache(maxsize=1)
+def _airport(path: str | None, raw: bytes, origin: Position) -> AirportMap:
+    return AirportMap(_features(Path(path), raw) if path else [], origin)
+
+
+def _features(path: Path, raw: bytes) -> list[MapFeature]:
+    document = _parse(path, raw)
     is_overpass = isinstance(document, dict) and "elements" in document
     try:
         features = list(_overpass(document) if is_overpass else _geojson(document))
@@ -61,8 +75,7 @@ def _warn_of_encoding(path: Path) -> None:
     logging.getLogger(__name__).warning(message, path)
 
 
-def _parse(path: Path) -> Any:
-    raw = Content(path).whole(MAX_MAP_BYTES)
+def _parse(path: Path, raw: bytes) -> Any:
     if encoding_of(raw) == "utf-8-sig" and raw.decode(errors="ignore").encode() != raw:
         _warn_of_encoding(path)
     text = _REMARK_LINE.sub("", as_text(raw)).strip().replace("\x1e", "")
@@ -131,11 +144,16 @@ def _geojson(document: Any) -> Iterator[MapFeature]:
             raise InputError(f"feature {number} is malformed: {error!s:.200}") from None
 
 
-def _projection(document: Json) -> Transformer | None:
+def _projection(document: Json) -> Any:
     """GIS programs still save projected coordinates, and name their system in `crs`."""
     name = (document.get("crs") or {}).get("properties", {}).get("name")
+    if not name:
+        return None
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
     try:
-        return Transformer.from_crs(name, "OGC:CRS84", always_xy=True) if name else None
+        return Transformer.from_crs(name, "OGC:CRS84", always_xy=True)
     except ProjError:
         raise InputError(f"its crs {name!r:.80} is unknown. Save it in WGS-84.") from None
 

@@ -10,7 +10,7 @@ from schemas.errors import InputError
 from schemas.records import FEED
 from schemas.rows import Rows
 from schemas.site import Site
-from streams.sources.archive import archived_feed, is_archive
+from streams.sources.archive_marks import is_archive
 from streams.sources.asterix.radar import split_plots
 from streams.sources.checks import checked, with_possible_times
 from streams.sources.ledger import Ledger
@@ -48,6 +48,8 @@ class Recording:
         opened, archived = [], []
         for file in files:
             if is_archive(file.path):
+                from streams.sources.archive import archived_feed  # it loads Kafka's client
+
                 archived.append(archived_feed(file.path, site, file.sensor, file.ledger))
             elif found := open_file(site, file, day, shared=readers[file.path.resolve()] > 1):
                 opened.append(found)

@@ -69,7 +69,7 @@ def with_arrivals(batches: Iterable[Rows], sensor: int) -> Iterator[Rows]:
 
     def stamp(rows: Rows, count: int) -> Rows:
         nonlocal clock_us
-        ready = rows[:count].copy()
+        ready = rows.take(np.arange(count))  # a copy, but not field by field
         ready["sensor"] = sensor
         ready["arrival_time_us"] = _arrivals(rows["time_us"].copy(), count, clock_us)
         clock_us = int(ready["arrival_time_us"][-1])

@@ -7,8 +7,8 @@ from processors.safety.stage import Guard
 from schemas.batch import Batch
 from schemas.rows import join_rows
 from tests.guard_support import (
+    AIRPORT,
     ALL,
-    FEATURES,
     GLIDE_SLOPE,
     Route,
     arrival,
@@ -261,7 +261,7 @@ def test_a_track_that_jumps_onto_the_runway_counts_only_if_reports_keep_it_there
     has_jumped = (tracks["address"] == 0xABC009) & (seconds(tracks) >= 40) & (seconds(tracks) < 40 + stay_s)
     tracks["y_m"][has_jumped] -= 90
     tracks["sigma_x_m"][has_jumped] = tracks["sigma_y_m"][has_jumped] = 5 * growth ** np.arange(stay_s)
-    found = steps(Guard(SITE, FEATURES).process(Batch(tracks=tracks)))
+    found = steps(Guard(SITE, AIRPORT).process(Batch(tracks=tracks)))
     assert [step[0] for step in found[:1]] == [43] * is_real
 
 

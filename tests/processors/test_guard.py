@@ -14,7 +14,7 @@ from schemas.batch import Batch
 from schemas.errors import SiteError
 from streams.runtime.state_store import pack_state, unpack_state
 from streams.sources.maps import load_map
-from tests.guard_support import FEATURES, busy_day, feature, guarded, line, steps
+from tests.guard_support import AIRPORT, busy_day, feature, guarded, line, steps
 from tests.support import SITE, seconds, shared, site_with
 
 
@@ -116,9 +116,9 @@ def test_the_order_within_a_tick_and_between_topics_changes_nothing(findings_fir
     findings = Batch(records={"Finding": whole().records["Finding"]})
     parts = [Batch(tracks=part) for part in np.array_split(tracks, 97)]
     parts.insert(0 if findings_first else len(parts), findings)
-    guard = Guard(SITE, FEATURES)
+    guard = Guard(SITE, AIRPORT)
     result = reduce(add, map(guard.process, [Batch(records=busy_day().records), *parts]))
-    at_once = Guard(SITE, FEATURES).process(Batch(tracks=whole().tracks, records=whole().records))
+    at_once = Guard(SITE, AIRPORT).process(Batch(tracks=whole().tracks, records=whole().records))
     assert told(result) == told(at_once) and len(findings.records["Finding"]) >= 8
 
 
@@ -126,7 +126,7 @@ def test_a_tick_that_lacks_a_target_is_told_and_clears_no_alert():
     first = next(alarm for alarm in whole().alarms if alarm.kind == "runway_incursion")
     tracks = whole().tracks
     is_late = (tracks["track_id"] == first.track_ids[1]) & (seconds(tracks) >= 36) & (seconds(tracks) < 44)
-    guard = Guard(SITE, FEATURES)
+    guard = Guard(SITE, AIRPORT)
     result = guard.process(Batch(tracks=tracks[~is_late])) + guard.process(Batch(tracks=tracks[is_late]))
     assert [step[:3:2] for step in steps(result, "picture")] == [(36, "raised"), (48, "cleared")]
     assert [step[2] for step in steps(result, "runway_incursion")] == ["raised", "updated", "cleared"]

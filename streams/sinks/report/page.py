@@ -7,13 +7,14 @@ from typing import Any
 
 from schemas.batch import Batch
 from schemas.site import Site
-from streams.sinks.chart import draw_chart, site_map
+from streams.sinks.chart import draw_chart
 from streams.sinks.report.alarms import Alarms
 from streams.sinks.report.markup import clock, paragraph
 from streams.sinks.report.sections import ONBOARD_SECTIONS, Section
 from streams.sinks.report.surveillance import Movements, Sensors, Verdicts
 from streams.sinks.report.timeline import Timeline
 from streams.sinks.report.tracks import Tracks
+from streams.sources.maps import site_map
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 

@@ -55,7 +55,11 @@ class BlockReader:
     def compare_editions(self, data: Octets, ends: Integers | None = None) -> None:
         for layout, scanner in self._trials.items():
             scanner.forget()
-            records = _scan(scanner, data, ends, final=True).records
+            scanned = _scan(scanner, data, ends, final=True)
+            records = scanned.records
+            is_read = scanned.gaps["size"].sum() * 100 <= len(data)  # a sample is cut in its last block
+            if is_read and 21 not in records["category"] and 21 not in scanned.gaps["category"]:
+                break  # every edition would find the same
             self._read_by[layout] += int(((records["category"] == 21) & ~records["salvaged"]).sum())
         best = max(CAT021, key=self._read_by.__getitem__)
         if self._edition is None and best is not self.layouts[-1]:

@@ -51,7 +51,9 @@ def fits_kind(items: Items, kind: str) -> Rows:
     """Which records a sensor of this kind can have sent. ADS-B must never pass for an independent one."""
     fits = np.full(len(items), kind in KINDS[items.layout.category])
     if items.layout.category == 10 and kind in _NOT_BY_DETECTION:
-        fits &= ~np.isin(items.code("020", 0, 3), _NOT_BY_DETECTION[kind])
+        detection = items.code("020", 0, 3)
+        for impossible in _NOT_BY_DETECTION[kind]:
+            fits &= detection != impossible
     return fits
 
 
@@ -111,7 +113,7 @@ class AsterixDecoder:
         count, select = len(found.records), self._select
         rows, fits, sources = FEED.blank(count), np.ones(count, bool), np.zeros(count, np.int64)
         for chosen, items in found.by_category():
-            rows[chosen] = read_records(items, self._frame, self._height_m)
+            rows.put(chosen, read_records(items, self._frame, self._height_m))
             fits[chosen], sources[chosen] = fits_kind(items, self._kind), items.sources()
             self._ledger.formats.add(f"CAT{items.layout.category:03d}")
         if self._layout is not FEED:
@@ -137,7 +139,7 @@ class AsterixDecoder:
         kept = np.flatnonzero(own)
         if len(kept) < count:
             self._ledger.skipped["other_sensor"] += count - len(kept)
-            rows = rows[kept]
+            rows = rows.take(kept)
         for reason, good in tests.items():
             rows, kept = self._ledger.keep(rows, good[kept], reason), kept[good[kept]]
         return rows, found.datagrams[kept]

@@ -5,7 +5,7 @@ from pathlib import Path
 from processors.geometry.airport_map import AirportMap
 from schemas.scenario import Scenario
 from schemas.site import Site, parse_toml
-from streams.sources.maps import load_map
+from streams.sources import maps
 from streams.sources.simulator.sensors import Simulation
 from streams.sources.site_file import load_site, read_settings
 
@@ -18,7 +18,7 @@ def load_scenario(path: Path) -> Scenario:
 
 
 def site_map(site: Site) -> AirportMap | None:
-    return AirportMap(load_map(site.map), site.origin) if site.map else None
+    return maps.site_map(site) if site.map else None
 
 
 def simulate(scenario: Scenario, seed: int, site: Site | None = None) -> Simulation:
