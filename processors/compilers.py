@@ -12,7 +12,7 @@ from typing import Any
 
 import llvmlite.binding as llvm  # type: ignore[import-untyped]
 from numba.core import ir, types
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, _make_subtarget
 from numba.core.compiler_machinery import AnalysisPass, register_pass
@@ -102,7 +102,19 @@ class StepCompiler(KernelCompiler):
         super().__init__(typing_context, target_context, library, *rest)
 
 
+class _Stored(CompileResultCacheImpl):  # type: ignore[misc]
+    def reduce(self, result: Any) -> Any:
+        """To load an environment is to import its module, so numba's own are left out if they are empty."""
+        *parts, environments = super().reduce(result)
+        needed = (
+            each for each in environments if each.consts or not each.globals["__name__"].startswith("numba.")
+        )
+        return *parts, tuple(needed)
+
+
 class KernelCache(FunctionCache):  # type: ignore[misc]
+    _impl_class = _Stored
+
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():

@@ -12,7 +12,8 @@ from tests.support import AIRSIDE
 
 # A child starts with its parent's peak memory, so a small process in between starts it and reports.
 _LAUNCHER = """
-import resource, subprocess, sys
+import os, resource, subprocess, sys
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an install has its bytecode
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
 usage = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)

@@ -5,11 +5,12 @@ import tempfile
 import time
 from datetime import date
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 import numpy as np
 
 from benchmarks.speed.common import Figure, busy_airport, cost_of, count_reports, whole_feed
+from benchmarks.speed.recordings import write_asterix
 from streams.runtime.pipeline import Pipeline
 from streams.sources.recording import Recording, parse_sensor_files
 from streams.sources.simulator.output import write_reports
@@ -17,7 +18,6 @@ from streams.sources.simulator.scenario_file import DEMO_SITE
 from streams.sources.site_file import load_site
 from tests.support import barcelona_files, shared
 
-_RUNS = 3
 _SAMPLES, _SAMPLE_REPORTS = 6, 1500
 
 
@@ -25,19 +25,25 @@ def barcelona():
     from benchmarks.speed.stone_soup import tracking_cpu_s
 
     site_file = shared("data/barcelona/site.toml")
-    with tempfile.TemporaryDirectory() as out:
-        command = "run", "--site", site_file, "--date", "2016-05-10", "--out", out, *barcelona_files()
-        costs = [cost_of(*command) for _ in range(1 + _RUNS)][1:]
     site = load_site(site_file)
     feed = whole_feed(Recording(site, parse_sensor_files(barcelona_files(), site), date(2016, 5, 10)))
-    ours = count_reports(feed) / median(cost.cpu_s for cost in costs)
-    # The whole recording would take it ten minutes, so it gets stretches from all over it.
-    parts = np.array_split(feed[np.isfinite(feed["lat"])], _SAMPLES)
-    theirs = _SAMPLES * _SAMPLE_REPORTS / sum(tracking_cpu_s(part[:_SAMPLE_REPORTS], site) for part in parts)
+    costs, their_cpu_s = [], np.zeros(2)
+    with tempfile.TemporaryDirectory() as out:
+        command = "run", "--site", site_file, "--date", "2016-05-10", "--out", out, *barcelona_files()
+        cost_of(*command)  # may compile
+        # The whole recording would take it minutes, so it gets stretches from all over it.
+        # The two take turns, so that a noisy machine slows both.
+        for part in np.array_split(feed[np.isfinite(feed["lat"])], _SAMPLES):
+            costs.append(cost_of(*command))
+            their_cpu_s += [tracking_cpu_s(part[:_SAMPLE_REPORTS], site, fuses) for fuses in (True, False)]
+    ours = count_reports(feed) / mean(cost.cpu_s for cost in costs)
+    fusing, unfused = _SAMPLES * _SAMPLE_REPORTS / their_cpu_s
     yield Figure("Barcelona, the whole run, s", median(cost.wall_s for cost in costs), at_most=15)
     yield Figure("  reports per CPU second", ours)
-    yield Figure("  Stone Soup's tracking alone", theirs)
-    yield Figure("  ratio", ours / theirs, at_least=100)
+    yield Figure("  Stone Soup's tracking alone", fusing)
+    yield Figure("  ratio", ours / fusing, at_least=100)
+    yield Figure("  Stone Soup with a track for each sensor", unfused)
+    yield Figure("  ratio", ours / unfused)
 
 
 def _cpu_us_per_report(targets, duration_s):
@@ -49,11 +55,12 @@ def _cpu_us_per_report(targets, duration_s):
     return (time.process_time() - started_s) * 1e6 / count_reports(feed)
 
 
-def _peak_mb(duration_s):
+def _peak_mb(write, duration_s):
     with tempfile.TemporaryDirectory() as folder:
-        files = write_reports(busy_airport(40, duration_s), Path(folder))
+        files = write(busy_airport(40, duration_s), Path(folder))
         arguments = (f"{sensor}={path}" for sensor, path in files.items())
-        return cost_of("run", "--site", DEMO_SITE, "--out", Path(folder, "out"), *arguments).peak_mb
+        options = "--site", DEMO_SITE, "--date", "2026-01-01", "--out", Path(folder, "out")
+        return cost_of("run", *options, *arguments).peak_mb
 
 
 def growth():
@@ -62,10 +69,12 @@ def growth():
     yield Figure("CPU per report in the stages at 200 targets, us", few)
     yield Figure("  at 2,000 targets, us", many)
     yield Figure("  ratio", many / few, at_most=1.5)
-    short, long = _peak_mb(600), _peak_mb(6000)
-    yield Figure("Memory for 10 minutes of 40 targets, MB", short)
-    yield Figure("  for 100 minutes, MB", long)
-    yield Figure("  ratio", long / short, at_most=1.2)
+    for kind, write in (("CSV", write_reports), ("ASTERIX", write_asterix)):
+        _peak_mb(write, 20)  # compiling takes more memory than any run
+        short, long = _peak_mb(write, 600), _peak_mb(write, 6000)
+        yield Figure(f"Memory for 10 minutes of 40 targets in {kind}, MB", short)
+        yield Figure("  for 100 minutes, MB", long)
+        yield Figure("  ratio", long / short, at_most=1.2)
 
 
 def start():

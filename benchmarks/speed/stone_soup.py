@@ -1,5 +1,6 @@
 """Stone Soup's nearest-neighbour Kalman tracker with its k-d tree, set up to be as quick as it can."""
 
+import gc
 import time
 from datetime import UTC, datetime
 
@@ -22,35 +23,42 @@ from processors.geometry.frames import LocalFrame
 from schemas.records import US_PER_S
 
 
-class _Associator(NearestNeighbour, DetectionKDTreeMixIn):
-    pass
+class _Associator(DetectionKDTreeMixIn, NearestNeighbour):
+    """The mix-in must come first, or the tree is never used."""
 
 
-def _scans(reports, site, model):
-    """One scan for each sensor and second, under one time stamp, so that a track is predicted once a scan."""
+def _scans(reports, site, model, fuses):
+    """A second's reports share one time stamp, so that a track is predicted once a scan."""
     places = np.column_stack(LocalFrame(site.origin).to_local(reports["lat"], reports["lon"]))
-    keys = reports["time_us"] // US_PER_S * 100 + reports["sensor"]
+    keys = reports["time_us"] // US_PER_S * 100 + reports["sensor"] * fuses
     for key in np.unique(keys):
         when = datetime.fromtimestamp(key / 100, UTC)
         yield when, {Detection(place, when, measurement_model=model) for place in places[keys == key]}
 
 
-def tracking_cpu_s(reports, site):
-    """Decoding, and building the detections, are not counted."""
+def tracking_cpu_s(reports, site, fuses):
+    """Decoding, building the detections and collecting garbage are not counted.
+
+    It `fuses` if each sensor has a scan of its own. One scan for all is quicker, but a track takes only one
+    report of a scan, so a target then has a track for each sensor.
+    """
     model = LinearGaussian(ndim_state=4, mapping=(0, 2), noise_covar=15.0**2 * np.eye(2))
     predictor = KalmanPredictor(CombinedLinearGaussianTransitionModel([ConstantVelocity(4.0)] * 2))
     updater = KalmanUpdater(model)
     hypothesiser = DistanceHypothesiser(predictor, updater, Mahalanobis(), missed_distance=5)
     tracker = MultiTargetTracker(
         initiator=SimpleMeasurementInitiator(GaussianState(np.zeros(4), np.diag([0, 1e4, 0, 1e4])), model),
-        deleter=UpdateTimeDeleter(np.timedelta64(3, "s").item()),
-        detector=list(_scans(reports, site, model)),
+        deleter=UpdateTimeDeleter(np.timedelta64(5, "s").item()),
+        detector=list(_scans(reports, site, model, fuses)),
         data_associator=_Associator(
             hypothesiser, predictor, updater, number_of_neighbours=2, max_distance=300
         ),
         updater=updater,
     )
+    gc.disable()
     started_s = time.process_time()
     for _ in tracker:
         pass
-    return time.process_time() - started_s
+    cpu_s = time.process_time() - started_s
+    gc.enable()
+    return cpu_s

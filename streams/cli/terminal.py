@@ -12,6 +12,7 @@ from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 
 from schemas.records import Alarm
+from streams.runtime.folders import cache_is_kept
 from streams.sinks.csv_text import iso_times
 
 out = Console(markup=False, highlight=False, soft_wrap=True)
@@ -24,7 +25,8 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, _: object) -> None:
         if not self.given:
             self.given = True
-            err.print("Compiling for this machine. That takes up to a minute, and happens once.")
+            how_often = "once" if cache_is_kept() else "every time: set AIRSIDE_CACHE to a writable folder"
+            err.print(f"Compiling for this machine. That takes up to a minute, and happens {how_often}.")
 
     def on_end(self, _: object) -> None:
         pass

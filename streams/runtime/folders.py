@@ -19,6 +19,10 @@ def cache_folder() -> Path:
     return folder
 
 
+def cache_is_kept() -> bool:
+    return bool(cache_folder()) and not _scratch.cache_info().currsize
+
+
 @cache
 def _scratch() -> tempfile.TemporaryDirectory[str]:
     # Compiled code is loaded from here, so a fixed name in a shared folder would not be safe.

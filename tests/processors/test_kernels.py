@@ -79,9 +79,9 @@ def test_only_a_step_that_borrows_is_spared_and_nothing_leaks():
 _CHILD = """
 import sys, streams, numpy, processors.kernel
 processors.kernel.SAVINGS_NUMBA = {release}
-from streams.sources.timeline import Dates, _unwrap
-print(Dates(86_399_000_000).of(numpy.array([5]))[0], len(_unwrap.stats.cache_hits))
-print("scipy.linalg" in sys.modules)
+from streams.sources.timeline import _arrivals
+print(_arrivals(numpy.array([5, 7]), 1, 0)[0], len(_arrivals.stats.cache_hits))
+print("numba.np.arrayobj" in sys.modules)
 """
 
 
@@ -90,5 +90,5 @@ def test_a_kernel_is_compiled_once(release, tmp_path, monkeypatch):
     monkeypatch.setenv("AIRSIDE_CACHE", str(tmp_path))
     command = [sys.executable, "-c", _CHILD.format(release=release)]
     first, second = (subprocess.check_output(command, text=True).split() for _ in range(2))
-    assert first[:2] == ["86400000005", "0"] and second[:2] == ["86400000005", "1"]
+    assert first[:2] == ["5", "0"] and second[:2] == ["5", "1"]
     assert second[2] == str(release is None)
