@@ -21,7 +21,7 @@ Octets = NDArray[np.uint8]
 
 LOOKAHEAD_BYTES = 3 * 65536
 """A block is judged with the one after it, so a scan stops this far from the end of a chunk."""
-_BATCH_RECORDS = 8192
+_BATCH_RECORDS = 4096
 _MOST_RECORDS_IN_A_BLOCK = 65535 // 3
 _MOST_FOREIGN_BLOCKS_IN_A_ROW = 1000
 _UNSOUND = -1
