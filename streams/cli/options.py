@@ -17,7 +17,7 @@ SiteFile = Annotated[Path, Option("--site", metavar="SITE.toml", help="The site 
 OutFolder = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write to.")]
 OutFormat = Annotated[Format, Option("--format", help="The format of the tables.")]
 SensorFiles = Annotated[
-    list[str], Argument(metavar="SENSOR=FILE...", help="A sensor of the site file, and its recording.")
+    list[str], Argument(metavar="SENSOR=FILE", help="A sensor of the site file, and its recording.")
 ]
 Day = Annotated[
     datetime | None,

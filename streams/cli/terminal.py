@@ -15,6 +15,8 @@ from schemas.records import Alarm
 from streams.runtime.folders import cache_is_kept
 from streams.sinks.csv_text import iso_times
 
+_DAY_US = 86_400_000_000
+
 out = Console(markup=False, highlight=False, soft_wrap=True)
 err = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
 
@@ -64,8 +66,12 @@ def print_summary(summary: dict[str, Any], alarms: Sequence[Alarm], folder: Path
     out.print(f"\nTracks          {_counts(summary['tracks'])}")
     out.print(f"ADS-B verdicts  {_counts(summary['verdicts'])}")
     out.print(f"Alarms          {_counts(summary['alarms'])}")
-    for alarm in alarms:
-        out.print(f"  {iso_times(np.array([alarm.time_us]))[0][11:19]}  {alarm.text}", style="red")
+    has_days = bool(alarms) and max(a.time_us for a in alarms) - min(a.time_us for a in alarms) > _DAY_US
+    for alarm in sorted(alarms, key=lambda alarm: alarm.time_us):
+        time = iso_times(np.array([alarm.time_us]))[0][:19]
+        out.print(f"  {time if has_days else time[11:]}  {alarm.text}", style="red")
+    if len(alarms) < sum(summary["alarms"].values()):
+        out.print("  The rest are in the report.")
     for note in summary["notes"]:
         err.print(f"Note: {note}", style="yellow")
     out.print(f"\nThe tables, summary.json and report.html are in {folder}")

@@ -32,7 +32,8 @@ def load_sites(paths: list[Path]) -> list["Site"]:
 def worker(
     site_files: SiteFiles,
     stages: Annotated[
-        list[str] | None, Argument(metavar="[STAGE]...", help="The stages to run; by default all.")
+        list[str] | None,
+        Argument(metavar="STAGE", help="associate, fuse, guard, navigate or land; by default all."),
     ] = None,
     http: Annotated[
         str | None,
@@ -47,7 +48,7 @@ def worker(
     redis: Redis = LOCAL_REDIS,
     prefix: Prefix = "",
 ) -> None:
-    """Run stages on Kafka, with their state in Redis, until stopped. Start more to share the load."""
+    """Run stages on Kafka and Redis, until stopped. Start more to share the load."""
     stop = stop_on_signal()
 
     from streams.cli.terminal import announce_compilation

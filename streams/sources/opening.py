@@ -16,7 +16,8 @@ from streams.sources.captures import datagram_batches
 from streams.sources.checks import without_lone_times
 from streams.sources.content import Content
 from streams.sources.formats import CAPTURES, SAMPLE_BYTES, TABLES, as_utf8, recognise, table_blocks
-from streams.sources.ledger import Ledger
+from streams.sources.ledger import Ledger, is_target_report
+from streams.sources.maps import is_map
 from streams.sources.modes.beast import BeastDecoder
 from streams.sources.modes.sbs import SbsDecoder
 from streams.sources.tables.reader import TableReader
@@ -61,6 +62,8 @@ class Opened:
 
 def open_file(site: Site, file: SensorFile, day: date | None, shared: bool) -> Opened | None:
     """Read up to the first rows, so that a wrong file is refused at once. None if it is empty."""
+    if is_map(file.path):
+        raise InputError(f"{file.path} is a map, not a recording. Name it as `map` in the site file.")
     content = file.content = Content(file.path)
     if not content.start and not content.damage:
         return None
@@ -88,15 +91,25 @@ def open_content(
     if opened.clock in (Clock.DATED, Clock.ELAPSED):
         opened.batches = without_lone_times(opened.batches, file.ledger)
     opened.batches = noting_damage(opened.batches, content, file.ledger)
-    first = next((rows for rows in opened.batches if len(rows)), None)
-    if first is None:
+    firsts = _first_batches(opened.batches, file.ledger)
+    if not firsts:
         ledger = file.ledger
         if name in (*TABLES, "SBS", "Beast") and not (ledger.dropped or ledger.skipped or content.damage):
             return None
         raise InputError(_why_unusable(file, name, site))
-    opened.opening_us = opening_time_us(first["time_us"])
-    opened.batches = itertools.chain([first], opened.batches)
+    opened.opening_us = opening_time_us(firsts[0]["time_us"])
+    opened.batches = itertools.chain(firsts, opened.batches)
     return opened
+
+
+def _first_batches(batches: Iterator[Rows], ledger: Ledger) -> list[Rows]:
+    """Up to the first usable rows. Status messages do not vouch for a file of another kind's reports."""
+    held = []
+    for rows in filter(len, batches):
+        held.append(rows)
+        if is_target_report(rows).any() or not ledger.dropped["wrong_kind"]:
+            return held
+    return []
 
 
 def noting_damage(batches: Iterable[Rows], content: Content, ledger: Ledger) -> Iterator[Rows]:

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 
 import fastavro
 import pandas as pd
@@ -10,7 +11,7 @@ from streams.sources.simulator.airport import SITE_FILE
 from streams.sources.simulator.onboard_scenarios import SCENARIOS
 from tests.cluster_support import flags
 from tests.streams.test_asterix import cat021, plot
-from tests.support import ROOT, airside
+from tests.support import ROOT, airside, shared
 
 PROMISED_COLUMNS = {
     "tracks": "time track_id address callsign lat lon x_m y_m vx_mps vy_mps sigma_x_m sigma_y_m on_ground "
@@ -58,6 +59,7 @@ def test_the_demo_writes_the_same_tables_as_csv_and_as_avro(tmp_path):
         ("smr={0}/missing.ast", "missing.ast: No such file"),
         ("smr={0}", "Is a directory"),
         ("smr={0}/noise.bin", "noise.bin"),
+        (f"smr={ROOT}/streams/sources/simulator/demo_map.geojson", "is a map, not a recording"),
         ("mlat={0}/adsb.ast", "CAT021 reports that mlat, of kind mlat, cannot have sent"),
         ("--date 10/05/2016 smr={0}/smr.ast", "--date"),
         ("--out {0}/smr.ast smr={0}/smr.ast", "cannot write to"),
@@ -67,6 +69,12 @@ def test_the_demo_writes_the_same_tables_as_csv_and_as_avro(tmp_path):
 def test_a_users_mistake_gets_a_message_and_no_traceback(folder, arguments, message):
     done = run_in(folder, arguments)
     assert done.returncode in (1, 2) and message in done.stderr and "Traceback" not in done.stderr
+
+
+def test_swapped_files_of_one_category_are_refused(tmp_path):
+    data = shared("data/barcelona")
+    done = airside("run", "--site", data / "site.toml", "--out", tmp_path, f"smr={data}/mlat_cat010.ast")
+    assert done.returncode == 1 and "CAT010 reports that smr, of kind smr, cannot have sent" in done.stderr
 
 
 def test_a_truncated_file_is_read_and_the_damage_reported(folder):
@@ -90,6 +98,11 @@ def test_the_command_line_loads_nothing_heavy_before_a_command_runs():
         "import sys, streams.cli.main; print({'numpy', 'pydantic', 'confluent_kafka'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True) == "set()\n"
+
+
+def test_the_version_is_the_projects():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert airside("--version").stdout == f"airside {version}\n"
 
 
 def test_the_help_names_every_onboard_scenario():
