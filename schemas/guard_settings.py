@@ -77,6 +77,7 @@ class Health(Table):
     drift_sigmas: Positive = 3.0
     drift_s: NotNegative = 10.0
     many_targets: Count = 3
+    degraded_targets: Count = 5
     many_share: Share = 0.3
     interference_radius_m: Positive = 2000.0
     airborne_interference_radius_m: Positive = 30_000.0

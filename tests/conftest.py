@@ -5,7 +5,7 @@ import pytest
 
 import streams  # noqa: F401  sets where compiled kernels are cached, which must come before numba loads
 from streams.runtime.local_services import LocalServices, free_port
-from streams.sources.simulator.airport import SITE_FILE
+from tests.small_airport import SITE_FILE
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,6 @@
 
 import csv
 import gzip
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from streams.sources.simulator.movers import Mover
 from streams.sources.simulator.onboard import START_US, as_records
 from streams.sources.simulator.rollout import rollout
 from streams.sources.simulator.scenario_file import DEMO_SITE
-from streams.sources.simulator.sensors import Simulation
+from tests.small_airport import plain_simulation
 from tests.support import shared
 
 FOOT_M, KNOT_MPS, G_MPS2 = 0.3048, 1852 / 3600, 9.80665
@@ -166,7 +165,7 @@ def misses_in_turns_m(views):
     return {name: np.array(misses).T for name, misses in found.items()}
 
 
-def arrival(seed, touchdown_x_m=-1100.0, friction=0.5, spoofed_from_s=np.inf, radar="period_s = 4.0"):
+def arrival(seed, touchdown_x_m=-1100.0, friction=0.5, spoofed_from_s=None, radar="period_s = 4.0"):
     """The site, batches of every sensor from the downwind leg to a stand, and the time of touchdown.
 
     The runway ends at x = 1500 m. The radio altimeter is 10 m off for 5 s on the final approach.
@@ -198,6 +197,8 @@ def arrival(seed, touchdown_x_m=-1100.0, friction=0.5, spoofed_from_s=np.inf, ra
         telemetry(*load_factors(flight, random)),
         plot_batch(*radar_plots(flight, (-touchdown_x_m, 0), random)),
     ]
-    simulation = Simulation(site, [replace(mover, spoofed_from_s=spoofed_from_s)], seed)
+    simulation = plain_simulation(
+        site, [mover], seed, {mover.callsign: spoofed_from_s} if spoofed_from_s else {}
+    )
     feeds = [(Batch(feed=rows) for rows in simulation), *(iter([batch]) for batch in onboard)]
     return site, list(merge_batches(feeds)), down_s

@@ -15,8 +15,8 @@ from schemas.records import FEED, US_PER_S, AlarmState, Status
 from schemas.rows import join_rows
 from schemas.site import parse_site
 from streams.runtime.pipeline import Pipeline
-from streams.sources.simulator.airport import SITE_FILE
 from streams.sources.timeline import status_row
+from tests.small_airport import SITE_FILE
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

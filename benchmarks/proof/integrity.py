@@ -166,4 +166,7 @@ def drags(seeds):
     false_alarms = [
         a for run in runs for a in run.alarms if a.state == AlarmState.RAISED and a.severity == "alarm"
     ]
-    yield Finding("alarms raised with no fault", f"{len(false_alarms)} in {len(runs) / 3:.1f} h")
+    yield Finding(
+        "alarms against a target's sensors with no fault, notices aside",
+        f"{len(false_alarms)} in {len(runs) / 3:.1f} h",
+    )

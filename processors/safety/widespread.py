@@ -35,7 +35,9 @@ class Widespread:
             if (failing & ~self._adsb) >> at & 1:
                 fails, serves = troubled >> at & 1 != 0, (tracks["sensors"] | troubled) >> at & 1 != 0
                 key, count = (f"degraded {name}", 0, 0), int(fails.sum())
-                if self._are_many(count, serves.sum()) or _is_open_for(board, key[0], tracks[fails]):
+                # A sensor's ordinary glitches strike three targets at once every hour or so.
+                is_general = count >= self._settings.degraded_targets and self._are_many(count, serves.sum())
+                if is_general or _is_open_for(board, key[0], tracks[fails]):
                     text = f"{name} is degraded: it is set aside for {count} of its {serves.sum()} targets"
                     ids = tuple(tracks["track_id"][fails].tolist())
                     yield Concern(key, _DEGRADED, True, ids, text, name)

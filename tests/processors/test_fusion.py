@@ -5,7 +5,7 @@ import pytest
 
 from schemas.records import AlarmState, Reason, Validity
 from schemas.site import parse_site
-from streams.sources.simulator.airport import SITE_FILE
+from tests.small_airport import SITE_FILE
 from tests.support import (
     SITE,
     aircraft,

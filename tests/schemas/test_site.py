@@ -4,8 +4,8 @@ import pytest
 
 from schemas.errors import SiteError
 from schemas.site import Sensor, SensorError, Site, parse_site
-from streams.sources.simulator.airport import SITE_FILE
 from streams.sources.site_file import load_site
+from tests.small_airport import SITE_FILE
 from tests.support import ROOT, SITE
 
 

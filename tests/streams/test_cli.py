@@ -7,9 +7,9 @@ import fastavro
 import pandas as pd
 import pytest
 
-from streams.sources.simulator.airport import SITE_FILE
 from streams.sources.simulator.onboard_scenarios import SCENARIOS
 from tests.cluster_support import flags
+from tests.small_airport import SITE_FILE
 from tests.streams.test_asterix import cat021, plot
 from tests.support import ROOT, airside, shared
 

@@ -11,7 +11,6 @@ from streams.runtime.messages import from_batch, send
 from streams.sinks.asterix.service import AsterixService
 from streams.sources.checks import checked
 from streams.sources.ledger import Ledger
-from streams.sources.simulator.airport import SITE_FILE
 from tests import live_support
 from tests.cluster_support import committed, flags, wait_for, worker
 from tests.export_support import by_tshark, split_blocks
@@ -24,6 +23,7 @@ from tests.live_support import (
     through_gateways,
     write_recording,
 )
+from tests.small_airport import SITE_FILE
 from tests.support import SITE, aircraft, airside, reports, run, shared, site_with, straight
 
 pytestmark = pytest.mark.cluster

@@ -15,7 +15,6 @@ from schemas.records import TargetClass
 from streams.runtime.pipeline import Pipeline
 from streams.sources.controls import Controls
 from streams.sources.recording import Recording, parse_sensor_files
-from streams.sources.simulator.airport import SITE_FILE
 from streams.sources.site_file import load_site
 from tests.cluster_support import (
     assert_same_as_in_process,
@@ -27,6 +26,7 @@ from tests.cluster_support import (
     worker,
 )
 from tests.guard_support import FEATURES, arrival, busy_day, control
+from tests.small_airport import SITE_FILE
 from tests.support import T0_US, airside, barcelona_files, raised, run_batches, shared
 
 CLOSED_AT = "2023-11-14T22:15:40Z"

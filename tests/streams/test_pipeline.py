@@ -8,9 +8,9 @@ from schemas.records import Validity
 from schemas.rows import ABSENT, join_rows
 from streams.runtime.pipeline import Pipeline
 from streams.runtime.state_store import StateLostError, pack_state, unpack_state
-from streams.sources.simulator.sensors import START_US, Simulation
-from streams.sources.simulator.traffic import demo_traffic
+from streams.sources.simulator.sensors import START_US
 from streams.topology import OUTPUT_TOPICS
+from tests.small_airport import fixed_traffic, plain_simulation
 from tests.support import (
     SITE,
     aircraft,
@@ -25,10 +25,11 @@ from tests.support import (
 )
 
 TAXI = straight(-300, 0, 10, 0)
+SPOOFED_FROM_S = {"DEMO202": 120}
 
 
 def demo_feed(seed=1):
-    return join_rows(list(Simulation(SITE, demo_traffic(), seed)))
+    return join_rows(list(plain_simulation(SITE, fixed_traffic(), seed, SPOOFED_FROM_S)))
 
 
 def outputs(batch):
@@ -41,13 +42,13 @@ def test_the_demo_follows_truth_and_catches_only_the_spoofer(seed):
     result = run_batches([feed])
     assert len(set(result.tracks["track_id"])) == 6
     assert result.tally.total() == (feed["status"] == ABSENT).sum()
-    for mover in demo_traffic():
+    for mover in fixed_traffic():
         track = result.tracks[result.tracks["address"] == (mover.address or ABSENT)]
         track = track[(track["time_us"] - START_US) / 1e6 <= mover.times_s[-1]]
         x_m, y_m, height_m = mover.at((track["time_us"] - START_US) / 1e6)
         assert np.percentile(np.hypot(track["x_m"] - x_m, track["y_m"] - y_m)[height_m == 0], 90) < 15
         verdicts = result.verdicts[result.verdicts["address"] == (mover.address or ABSENT)]
-        honest = (verdicts["time_us"] - START_US) / 1e6 < mover.spoofed_from_s
+        honest = (verdicts["time_us"] - START_US) / 1e6 < SPOOFED_FROM_S.get(mover.callsign, np.inf)
         assert Validity.INVALID not in verdicts["verdict"][honest]
         assert Validity.VALID not in verdicts["verdict"][~honest]
     (alarm,) = raised(result, "adsb_invalid")

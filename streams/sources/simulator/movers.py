@@ -31,7 +31,6 @@ class Mover:
     heading_rad: Floats
     parks: bool = False
     is_ghost: bool = False
-    spoofed_from_s: float = np.inf
 
     def at(self, times_s: Floats) -> tuple[Floats, Floats, Floats]:
         """East, north and height above the airport."""

@@ -8,7 +8,7 @@ from processors.geometry.airport_map import AirportMap
 from schemas.errors import InputError
 from schemas.records import FEED, US_PER_S, Status
 from schemas.rows import ABSENT, Rows, join_rows
-from schemas.scenario import Fault, Scenario, Traffic, TrueSensor
+from schemas.scenario import Scenario, TrueSensor
 from schemas.site import Site
 from schemas.truth import TRUTH
 from streams.sources.ledger import Ledger
@@ -19,22 +19,19 @@ from streams.sources.simulator.traffic import scenario_traffic
 
 __all__ = ["START_US", "Simulation"]
 
-_SPOOF_OFFSET_M = 400.0
 _STRETCH_TARGET_S = 10_000
 """Reports are made for this many targets times seconds at once, which bounds memory."""
 _CLOSING_S = 2.0
 
 
 class Simulation:
-    """The same seed gives the same reports. Without a scenario, sensors have no glitches and no splits."""
+    """The same seed gives the same reports."""
 
-    def __init__(
-        self, site: Site, movers: Sequence[Mover], seed: int, scenario: Scenario | None = None
-    ) -> None:
+    def __init__(self, site: Site, movers: Sequence[Mover], seed: int, scenario: Scenario) -> None:
         if not movers:
             raise InputError("the scenario is too short for any of its targets to begin")
         self.site, self.fleet, self._seed = site, Fleet(movers), seed
-        self.scenario = scenario or _plain_scenario(site, movers)
+        self.scenario = scenario
         self.notes: list[str] = []
         self.fraction_read = 0.0
         self._names = [name for name in site.sensor_names if site.sensors[name].kind != "telemetry"]
@@ -106,17 +103,3 @@ class Simulation:
         rows["time_us"] = rows["arrival_time_us"] = np.repeat(to_us(times_s), len(self._names))
         rows["status"] = status
         return rows
-
-
-def _plain_scenario(site: Site, movers: Sequence[Mover]) -> Scenario:
-    spoofs = [
-        Fault(kind="step", target=mover.callsign, start_s=mover.spoofed_from_s, size_m=_SPOOF_OFFSET_M)
-        for mover in movers
-        if np.isfinite(mover.spoofed_from_s)
-    ]
-    return Scenario.model_construct(
-        duration_s=float(max(mover.times_s[-1] for mover in movers)),
-        traffic=Traffic(),
-        sensors=dict.fromkeys(site.sensors, TrueSensor(glitch_share=0.0, split_share=0.0)),
-        faults=spoofs,
-    )

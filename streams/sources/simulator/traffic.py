@@ -10,7 +10,6 @@ from processors.geometry.airport_map import AirportMap
 from schemas.errors import InputError
 from schemas.records import TargetClass
 from schemas.scenario import Scenario
-from streams.sources.simulator import airport as demo
 from streams.sources.simulator.crowds import overflights, yard_vehicles
 from streams.sources.simulator.movers import SHUTDOWN_S, Mover
 
@@ -90,16 +89,3 @@ def scripted(
     return Mover(
         callsign, address, kind, start_s + _STEP_S * np.arange(len(x_m)), x_m, y_m, height_m, heading_rad
     )
-
-
-def demo_traffic() -> list[Mover]:
-    """Six fixed routes on the demo airport, about ten minutes in all. One taxiing aircraft is spoofed."""
-    aircraft, vehicle = TargetClass.AIRCRAFT, TargetClass.VEHICLE
-    return [
-        scripted("DEMO101", 0xF00101, aircraft, demo.arrival(300), 0),
-        replace(scripted("DEMO202", 0xF00202, aircraft, demo.departure(-300), 10), spoofed_from_s=120),
-        scripted("DEMO303", 0xF00303, aircraft, demo.arrival(150), 120),
-        scripted("DEMO404", 0xF00404, aircraft, demo.departure(-150), 200),
-        scripted("OPS1", 0xF00A01, vehicle, demo.service_road(-900, 900), 30),
-        scripted("", None, vehicle, demo.service_road(800, -600), 300),
-    ]
