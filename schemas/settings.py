@@ -77,6 +77,7 @@ class Fusion(Table):
     outlier_chi2: Positive = 20.0
     restart_reports: Count = 3
     restart_s: Positive = 2.0
+    swerve_mps: NotNegative = 15.0
     jump_wait_s: Positive = 5.0
     heading_speed_mps: Positive = 2.5
 

@@ -33,7 +33,8 @@ RADAR_M = (1500.0, 300.0)
 AIRPORT_TEXT = DEMO_SITE.read_text().replace(
     '"demo_map.geojson"', f"'{DEMO_SITE.parent / 'demo_map.geojson'}'"
 )
-AIRPORT_TEXT += SENSORS
+# Where ADS-B's lag is as uncertain as on the demo site, no airborne position can be verified.
+AIRPORT_TEXT = AIRPORT_TEXT.replace("latency_sigma_s = 0.38", "latency_sigma_s = 0.02") + SENSORS
 
 
 def onboard_site(settings=""):

@@ -3,7 +3,7 @@
 There are two filters: the main one, and a reference that never sees ADS-B. Each has a settled
 copy, older than any report that can still come, and a current one: settled plus the history.
 
-Each also has marks: what it was at the last few whole seconds. They only save filtering again.
+Each also has marks: what it was at the last few even seconds. They only save filtering again.
 They change no result, so they are not stored.
 """
 
@@ -21,7 +21,8 @@ SETTLED = 2
 COPIES = 4
 MAX_HISTORY = 48
 """A fuller history settles early, and a report older than the settled filter is then too late."""
-MARKS = 6
+MARKS, _MARK_US = 3, 2 * US_PER_S
+"""One a second would be a little faster, but is most of a worker's memory."""
 MARK = row_type(is_valid="?", until_us="i8", head=FILTER)
 
 
@@ -68,13 +69,13 @@ def _load_mark(target: Row, filters: Filters, which: int, into: int, until_us: i
 
 @step
 def _advance(target: Row, filters: Filters, which: int, report: Row, rules: Row) -> bool:
-    """Give a current filter its next report, and leave a mark if a whole second lies between them."""
-    head, second = target["filters"][which], (report["time_us"] - 1) // US_PER_S
-    if head["reports"] and head["time_us"] <= second * US_PER_S:
-        mark = filters.marks[which, second % MARKS]
-        mark["is_valid"], mark["until_us"] = True, second * US_PER_S
+    """Give a current filter its next report, and leave a mark if an even second lies between them."""
+    head, number = target["filters"][which], (report["time_us"] - 1) // _MARK_US
+    if head["reports"] and head["time_us"] <= number * _MARK_US:
+        mark = filters.marks[which, number % MARKS]
+        mark["is_valid"], mark["until_us"] = True, number * _MARK_US
         mark["head"] = head
-        _copy(filters.moments[which], filters.marked_moments[which, second % MARKS])
+        _copy(filters.moments[which], filters.marked_moments[which, number % MARKS])
     return absorb(head, filters.moments[which], report, filters.tau_s, rules, filters.scratch)
 
 

@@ -58,6 +58,7 @@ _LEAST_WEIGHT = 1e-12
 _CREDIBLE_WEIGHT = 1e-4
 """A less likely model cannot vouch for a report: one behind a take-off would fit the standing model."""
 _SAME_MISS_SHARE = 0.5
+_ONE_DIRECTION = math.cos(math.radians(30))
 
 
 def moments_shape(channels: int) -> tuple[int, ...]:
@@ -200,6 +201,21 @@ def _refuse(head: Row, moments: Floats, report: Row, miss_m: complex, is_jump: b
     return bool(has_lasted or is_young)
 
 
+@step
+def _swerve(head: Row, moments: Floats, report: Row, miss_m: complex, first_m: complex, rules: Row) -> bool:
+    """If the misses grow in one direction, allow for a sudden turn since the last report that was fused."""
+    dt_s = (report["time_us"] - head["fused_us"]) / US_PER_S
+    is_growing = (miss_m * first_m.conjugate()).real > _ONE_DIRECTION * abs(miss_m) * abs(first_m)
+    if not (head["misses"] and is_growing and abs(first_m) < abs(miss_m) < rules["swerve_mps"] * dt_s):
+        return False
+    for axis in range(2):
+        m, variance = moments[axis, MANOEUVRE], abs(miss_m) ** 2
+        m[POSITION, POSITION] += variance
+        m[POSITION, VELOCITY] = m[VELOCITY, POSITION] = m[POSITION, VELOCITY] + variance / dt_s
+        m[VELOCITY, VELOCITY] += variance / dt_s**2
+    return True
+
+
 @kernel
 def absorb(head: Row, moments: Floats, report: Row, tau_s: Floats, rules: Row, scratch: Floats) -> bool:
     """Take a report that is not older than the filter. False if no model can explain it.
@@ -231,7 +247,9 @@ def absorb(head: Row, moments: Floats, report: Row, tau_s: Floats, rules: Row, s
     # A manoeuvre's miss grows. One that stays would in time fit the growing variance, and pass for a speed.
     is_jump = head["misses"] > 0 and abs(miss_m - first_m) < _SAME_MISS_SHARE * abs(first_m)
     if is_jump or not least_chi2 <= rules["outlier_chi2"]:
-        return _refuse(head, moments, report, miss_m, is_jump, rules)
+        if is_jump or not _swerve(head, moments, report, miss_m, first_m, rules):
+            return _refuse(head, moments, report, miss_m, is_jump, rules)
+        costs[STANDING], costs[STEADY], costs[MANOEUVRE], least_cost = math.inf, math.inf, 0.0, 0.0
     total = 0.0
     for model in range(MODELS):
         head["weights"][model] *= math.exp((least_cost - costs[model]) / 2)

@@ -10,7 +10,7 @@ from processors.fusion.lag import LAG
 from processors.fusion.multi_model import FILTER, MEASUREMENT, moments_shape
 from processors.integrity.self_checks import CLAIMS
 from processors.integrity.sensor_tests import CHANNEL
-from processors.kernel import Floats, Integers, row_type, with_room
+from processors.kernel import Floats, Integers, row_type
 from schemas.records import NO_TARGET
 from schemas.rows import Rows
 from schemas.site import MAX_SENSORS
@@ -78,7 +78,11 @@ def find_slots(store: Store, track_ids: Integers) -> tuple[Store, Integers]:
     held = store.targets["track_id"]
     new_ids = np.setdiff1d(track_ids, np.append(held, NO_TARGET))
     needed = max(int(np.count_nonzero(held)) + len(new_ids), 1)
-    store = Store(*(with_room(part, needed) for part in store))
+    if needed > len(held):
+        grown = empty_store(store.channels.shape[1], max(needed, len(held) * 5 // 4))
+        for name in STORED:
+            getattr(grown, name)[: len(held)] = getattr(store, name)
+        store = grown
     free = np.flatnonzero(store.targets["track_id"] == NO_TARGET)[: len(new_ids)]
     for part in store[:-1]:  # marked moments are written before they are read
         part.reshape(len(part), -1).view(np.uint8)[free] = 0

@@ -15,7 +15,7 @@ from processors.geometry.airport_map import AirportMap, MapFeature
 from processors.geometry.frames import LocalFrame
 from schemas.errors import InputError
 from schemas.rows import ABSENT, Rows
-from schemas.site import MAX_SENSORS, Position, SensorKind
+from schemas.site import DEFAULT_ERRORS, MAX_SENSORS, Position, SensorKind
 from streams.sources.maps import load_map
 from streams.sources.placement import find_position
 from streams.sources.survey import Part, Survey
@@ -188,7 +188,8 @@ def _sensor_lines(
     if sensor.kind != "telemetry":
         if (period_s := part.period_s) and 1.5 < period_s <= 20:
             yield f"period_s = {period_s:.1f}  # between two reports of a target, as measured"
-        yield "# error = { sigma_m = 5.0, tau_s = 25.0 }  # per axis; each kind has a default"
+        usual = DEFAULT_ERRORS[sensor.kind]
+        yield f"# error = {{ sigma_m = {usual.sigma_m}, tau_s = {usual.tau_s} }}  # per axis; the default"
 
 
 def draft_site(surveys: Sequence[tuple[str | None, Survey]], map_path: Path | None, folder: Path) -> Draft:

@@ -191,3 +191,12 @@ def test_an_aircrafts_own_lag_is_learned_on_the_runway_and_still_corrected_when_
     site = parse_site(SITE_FILE.replace("latency_sigma_s = 0.1", "latency_sigma_s = 0.5"))
     result = run(aircraft(landing, 1, 190, adsb=lambda t: landing(t - 1)), site=site)
     assert errors_m(between(result.tracks, 70, 180), landing).mean() < 2  # of 12 m that ADS-B is behind
+
+
+def test_a_vehicle_that_turns_a_square_corner_is_followed_with_its_velocity():
+    def corner(t):
+        return 8 * np.minimum(t, 30), 8 * np.maximum(t - 30, 0)
+
+    tracks = run(aircraft(corner, 0, 50, smr=None, mlat=None)).tracks
+    assert errors_m(between(tracks, 5, 49), corner).max() < 14
+    assert (between(tracks, 33, 49)["vy_mps"] > 5).all()
