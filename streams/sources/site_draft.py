@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import get_args
+from typing import cast, get_args
 
 import numpy as np
 import shapely
@@ -188,7 +188,7 @@ def _sensor_lines(
     if sensor.kind != "telemetry":
         if (period_s := part.period_s) and 1.5 < period_s <= 20:
             yield f"period_s = {period_s:.1f}  # between two reports of a target, as measured"
-        usual = DEFAULT_ERRORS[sensor.kind]
+        usual = DEFAULT_ERRORS[cast(SensorKind, sensor.kind)]
         yield f"# error = {{ sigma_m = {usual.sigma_m}, tau_s = {usual.tau_s} }}  # per axis; the default"
 
 
