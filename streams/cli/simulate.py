@@ -1,5 +1,6 @@
 """`airside simulate`."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from schemas.errors import InputError, ServiceError
+from streams.cli.gateway import stop_on_signal
 from streams.cli.options import Prefix
 
 if TYPE_CHECKING:
@@ -94,14 +96,13 @@ def _publish(
     if out:
         with _writing_to(out):
             output.write_truth(simulation, out / "truth.csv", shift_us)
+    stop = stop_on_signal() if live else threading.Event()
     pace = f" for {simulation.scenario.duration_s:g} s, or until Ctrl-C" if live else ""
     print(f"Publishing{pace}. Workers need --site {quote(str(site_file))}", flush=True)
-    try:
-        for rows in output.live(simulation, shift_us) if live else simulation:
-            publisher.publish(rows)
-    except KeyboardInterrupt:
-        publisher.finish(simulation.ledgers)
-        raise
+    for rows in output.live(simulation, shift_us) if live else simulation:
+        publisher.publish(rows)
+        if stop.is_set():
+            break
     publisher.finish(simulation.ledgers)
 
 

@@ -55,6 +55,11 @@ class Unit:
         self._observed_ms: dict[str, int] = {}
         self._untold_losses: dict[str, str] = {}
 
+    @property
+    def has_news(self) -> bool:
+        """Whether a loss of state is still to be told, which must not wait for input."""
+        return bool(self.owed or self._untold_losses.keys() & self.last_us.keys())
+
     def _stage(self, site: str) -> Stage:
         if site not in self._stages:
             stage = self._stages[site] = STAGES[self._stage_name].build(self._sites[site])
@@ -88,7 +93,7 @@ class Unit:
         work = Work(
             taken=names - Counter(item.name for item in bad),
             unreadable=Counter(item.body["reason"] for item in bad),
-            written_ms=min(map(attrgetter("written_ms"), items)),
+            written_ms=min(map(attrgetter("written_ms"), items), default=time.time_ns() // 1_000_000),
             messages=[*self.owed, *map(dead_letter, bad)],
         )
         self.owed, self.has_changed = [], True

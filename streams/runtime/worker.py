@@ -171,7 +171,7 @@ class Worker:
         has_backlog = self._poll()
         now_s, now_us = time.monotonic(), time.time_ns() // 1000
         for unit in self._units.values():
-            if items := unit.inbox.take(now_s, now_us):
+            if (items := unit.inbox.take(now_s, now_us)) or unit.has_news:
                 self._works.append(unit.process(items))
         moved = [u for u in self._units.values() if u.has_changed or u.inbox.offsets() != u.committed_offsets]
         self._moved_s = (self._moved_s or time.monotonic()) if moved else None
