@@ -65,7 +65,8 @@ def _peak_mb(write, duration_s):
 
 def growth():
     _cpu_us_per_report(20, 20)  # loads the kernels
-    few, many = _cpu_us_per_report(200, 60), _cpu_us_per_report(2000, 60)
+    turns = [(_cpu_us_per_report(200, 60), _cpu_us_per_report(2000, 60)) for _ in range(3)]
+    few, many = map(median, zip(*turns, strict=True))
     yield Figure("CPU per report in the stages at 200 targets, us", few)
     yield Figure("  at 2,000 targets, us", many)
     yield Figure("  ratio", many / few, at_most=1.5)

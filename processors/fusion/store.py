@@ -79,7 +79,7 @@ def find_slots(store: Store, track_ids: Integers) -> tuple[Store, Integers]:
     new_ids = np.setdiff1d(track_ids, np.append(held, NO_TARGET))
     needed = max(int(np.count_nonzero(held)) + len(new_ids), 1)
     if needed > len(held):
-        grown = empty_store(store.channels.shape[1], max(needed, len(held) * 5 // 4))
+        grown = empty_store(store.channels.shape[1], max(needed, 2 * len(held)))
         for name in STORED:
             getattr(grown, name)[: len(held)] = getattr(store, name)
         store = grown
