@@ -44,15 +44,25 @@ class SensorError(Table):
     """A sensor's error per axis. What is left out comes from its kind."""
 
     sigma_m: Annotated[float, Field(ge=0.01, le=1e5)] | None = None
+    """The standard deviation on each axis."""
     tau_s: Positive | None = None
+    """The correlation time."""
     white_fraction: Annotated[float, Field(ge=0, le=1)] | None = None
+    """The uncorrelated part, as a fraction of sigma."""
     latency_sigma_s: Annotated[float, Field(ge=0, le=10)] | None = None
+    """Uncertainty of its time stamps, which for ADS-B differ between aircraft."""
     airborne_sigma_per_km_m: Annotated[float, Field(ge=0, le=500)] | None = None
+    """Growth of sigma with slant range, for a target not known to be on the ground."""
     bias_x_m: Annotated[float, Field(ge=-1000, le=1000)] = 0.0
+    """A constant error east, which is corrected."""
     bias_y_m: Annotated[float, Field(ge=-1000, le=1000)] = 0.0
+    """The same north."""
     latency_s: Annotated[float, Field(ge=-3, le=3)] = 0.0
+    """How much older a position is than its time stamp."""
     offset_m: Annotated[float, Field(ge=-100, le=100)] = 0.0
+    """How far behind an aircraft's antenna the sensor sees it."""
     offset_sigma_m: Annotated[float, Field(ge=0, le=100)] | None = None
+    """How much that differs between aircraft; by default 15 % of it."""
 
 
 _USUAL_OFFSET_SPREAD = 0.15
@@ -61,12 +71,19 @@ _USUAL_OFFSET_SPREAD = 0.15
 
 class Sensor(Table):
     kind: KindName
+    """One of the kinds above. A site may have several of a kind."""
     position: Position | None = None
+    """The origin of its own coordinates, if that is not the site's."""
     editions: Editions = Editions()
+    """Such as `{ cat021 = "0.23" }`. Left out, the edition is detected."""
     error: SensorError = SensorError()
+    """Its errors, as below."""
     select: Select = Select()
+    """Which records of a shared file or feed are its own."""
     columns: dict[str, ColumnSource] = Field(default_factory=dict)
+    """How its tables' columns are read."""
     period_s: Annotated[float, Field(ge=0.05, le=20)] = 1.0
+    """The time between its reports of one target."""
 
     @field_validator("kind", mode="before")
     @classmethod

@@ -40,10 +40,15 @@ SensorName = Annotated[str, Field(pattern=r"^\w[\w.-]{0,31}$")]
 
 class Site(Table):
     name: Annotated[str, Field(pattern=r"^\w[\w .'()-]{0,63}$")]
+    """The site's name in every record."""
     origin: Position
+    """`lat`, `lon` and the elevation `height_m`, which otherwise comes from the map or the traffic."""
     map: str | None = None
+    """The airport's map, relative to the site file."""
     sensors: Annotated[dict[SensorName, Sensor], Field(min_length=1, max_length=MAX_SENSORS)]
+    """Up to 24, each under a name of your choice."""
     fixed_transponders: list[str] = Field(default_factory=list)
+    """Addresses, in six hex digits, of reference transponders that no sensor marks as such."""
     timing: Timing = Timing()
     association: Association = Association()
     fusion: Fusion = Fusion()
