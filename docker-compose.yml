@@ -82,6 +82,10 @@ services:
   guard:
     <<: *worker
     command: [worker, guard, --site, /etc/airside/site.toml]
+  clear:
+    <<: *worker
+    command: [worker, clear, --site, /etc/airside/site.toml]
+
   navigate:
     <<: *worker
     command: [worker, navigate, --site, /etc/airside/site.toml]

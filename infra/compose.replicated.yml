@@ -70,6 +70,7 @@ services:
   associate: *client
   fuse: *client
   guard: *client
+  clear: *client
   navigate: *client
   land: *client
   archive: *client

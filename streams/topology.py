@@ -8,6 +8,10 @@ tracks, findings (key: site)    verdicts (key: site/address)
         | guard        with controls: runway alerts, flight phases, site-wide health
 alarms, events, areas, notes                                            key: site
 
+tracks  controls  plans  clearances                                     key: site
+        | clear        correlates plans, holds clearances and ends them, CATC and CMAC
+flights, alarms                                                         key: site
+
 sensors.telemetry  sensors.approach                                     key: site/address
         | navigate     height, braking, approach radar, inertial navigation
 heights, approach, navigation, votes (key: site/address)    onboard (key: site)
@@ -31,6 +35,7 @@ from processors.onboard.height.stage import LandingHeight
 from processors.onboard.inertial.stage import InertialNavigation
 from processors.onboard.land import Land
 from processors.onboard.navigate import Navigate
+from processors.planning.clearances.stage import Clear
 from processors.safety.health.findings import AsFindings
 from processors.safety.health.watched import WatchedAssociation
 from processors.safety.stage import Guard
@@ -65,6 +70,9 @@ TOPICS = {
     "verdicts": Topic(("Verdict",), "address"),
     "findings": Topic(("Finding",)),
     "controls": Topic(("Control",), is_kept=True),
+    "plans": Topic(("FlightPlan",), is_kept=True),
+    "clearances": Topic(("Clearance", "Monitoring"), is_kept=True),
+    "flights": Topic(("Flight",)),
     "events": Topic(("FlightEvent",)),
     "areas": Topic(("TrackArea",)),
     "notes": Topic(("Notes",)),
@@ -82,6 +90,9 @@ TOPICS = {
 }
 INPUT_TOPICS = {
     "Control": "controls",
+    "FlightPlan": "plans",
+    "Clearance": "clearances",
+    "Monitoring": "clearances",
     "Telemetry": "sensors.telemetry",
     "Inertial": "sensors.telemetry",
     "TelemetryEnd": "sensors.telemetry",
@@ -97,6 +108,7 @@ OUTPUT_TOPICS = {
     "FlightEvent": "events",
     "TrackArea": "areas",
     "Notes": "notes",
+    "Flight": "flights",
     "SensorHealth": "health",
     "Navigation": "navigation",
     "Vote": "votes",
@@ -142,6 +154,10 @@ def _guard(site: Site, resources: Resources) -> Stage:
     return Guard(site, resources.airport(site))
 
 
+def _clear(site: Site, resources: Resources) -> Stage:
+    return Clear(site, resources.airport(site))
+
+
 def _navigate(site: Site, _: Resources) -> Stage:
     return Navigate(
         height=LandingHeight(site),
@@ -159,6 +175,7 @@ STAGES = {
     "associate": StageSpec((*FEED_TOPICS, STATUS_TOPIC), _associate),
     "fuse": StageSpec(("observations",), _fuse),
     "guard": StageSpec(("tracks", "findings", "controls"), _guard),
+    "clear": StageSpec(("tracks", "controls", "plans", "clearances"), _clear),
     "navigate": StageSpec(("sensors.telemetry", "sensors.approach"), _navigate),
     "land": StageSpec(("tracks", "onboard"), _land),
 }

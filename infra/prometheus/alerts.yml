@@ -9,6 +9,7 @@ groups:
             label_replace(vector(1), "stage", "associate", "", "")
             or label_replace(vector(1), "stage", "fuse", "", "")
             or label_replace(vector(1), "stage", "guard", "", "")
+            or label_replace(vector(1), "stage", "clear", "", "")
             or label_replace(vector(1), "stage", "navigate", "", "")
             or label_replace(vector(1), "stage", "land", "", "")
           )

@@ -23,12 +23,10 @@ from processors.safety.runway.situation import Limits, Situation, Target
 from processors.safety.ticks import Ticks, tick_bounds
 from schemas.config.site import Site
 from schemas.records.batch import Batch
+from schemas.records.planning import Records
 from schemas.records.rows import Rows
 from schemas.records.surveillance import Alarm, TrackState
-from schemas.records.typed import (
-    NotesRecord,
-    Records,
-)
+from schemas.records.typed import NotesRecord
 
 
 class Guard(Stage):

@@ -13,6 +13,7 @@ from schemas.config.approach import Approach
 from schemas.config.association import Association
 from schemas.config.asterix_out import AsterixOut
 from schemas.config.braking import Braking
+from schemas.config.clearances import Clearances
 from schemas.config.flights import Flights
 from schemas.config.fusion import Fusion
 from schemas.config.gateway import Gateway
@@ -56,6 +57,7 @@ class Site(Table):
     verdicts: Verdicts = Verdicts()
     alerts: Alerts = Alerts()
     flights: Flights = Flights()
+    clearances: Clearances = Clearances()
     health: Health = Health()
     height: Height = Height()
     braking: Braking = Braking()

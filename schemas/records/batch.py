@@ -8,9 +8,9 @@ from typing import Any, cast
 import numpy as np
 
 from schemas.records.catalog import Record
+from schemas.records.planning import Records
 from schemas.records.rows import Rows, join_rows
 from schemas.records.surveillance import FEED, OBSERVATION, PLOT, TRACK, VERDICT, Alarm, Observations, Outcome
-from schemas.records.typed import Records
 
 Tally = Counter[tuple[str, str]]
 """Reports, counted by sensor name and outcome."""

@@ -1,4 +1,4 @@
-"""Writes `typed.py` from the Avro schemas: `python -m schemas.records.generate`."""
+"""Writes `typed.py` and `planning.py` from the Avro schemas: `python -m schemas.records.generate`."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,13 +7,22 @@ from typing import Any
 from schemas.records.catalog import Schema, current_schemas
 from schemas.records.rows import RowLayout
 
-TYPED_FILE = Path(__file__).with_name("typed.py")
 _HEAD = '''"""The type of each Avro record and row. `generate.py` writes this file from the schemas."""
 
 from typing import NotRequired
 
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 '''
+_PLANNING_HEAD = '''"""The planning records, and all of a batch's. `generate.py` writes this file."""
+
+from typing import NotRequired
+
+from typing_extensions import TypedDict
+
+from schemas.records import typed
+'''
+_PLANNING = ("Clearance", "Flight", "FlightPlan", "Monitoring")
+"""These have a module of their own, which no kernel imports, so a change to them compiles nothing."""
 _PLAIN = {"double": "float", "long": "int", "int": "int", "boolean": "bool", "string": "str", "enum": "str"}
 _AS_ROWS = ("Report", "SensorStatus", "Observation", "Track", "Verdict")
 """A batch holds these as rows."""
@@ -48,19 +57,27 @@ def _row(name: str, *schemas: Schema) -> Iterator[str]:
         yield f"    {column.name}: {'float' if column.form == 'double' else 'int'}"
 
 
-def typed_source() -> str:
+def _by_name(names: list[str], base: str) -> Iterator[str]:
+    yield from (line for name in names for line in _record(current_schemas()[name]))
+    yield f"\n\nclass Records({base}, total=False):"
+    yield from (f"    {name}: list[{name}Record]" for name in names)
+
+
+def _typed_source() -> str:
     schemas = current_schemas()
-    names = [name for name in schemas if name not in _AS_ROWS + _NOT_IN_RECORDS]
+    names = [name for name in schemas if name not in _AS_ROWS + _NOT_IN_RECORDS + _PLANNING]
     lines = [*_row("Feed", schemas["Report"], schemas["SensorStatus"])]
     lines += _row("Plot", schemas["Observation"]["fields"][-1]["type"]["items"])
     lines += (line for name in _AS_ROWS[2:] + _ALSO_ROWS for line in _row(name, schemas[name]))
-    lines += (line for name in names for line in _record(schemas[name]))
-    lines += [
-        "\n\nclass Records(TypedDict, total=False):",
-        *(f"    {name}: list[{name}Record]" for name in names),
-    ]
-    return _HEAD + "\n".join(lines) + "\n"
+    return _HEAD + "\n".join([*lines, *_by_name(names, "TypedDict")]) + "\n"
+
+
+def sources() -> dict[Path, str]:
+    planning = _PLANNING_HEAD + "\n".join(_by_name(sorted(_PLANNING), "typed.Records")) + "\n"
+    here = Path(__file__)
+    return {here.with_name("typed.py"): _typed_source(), here.with_name("planning.py"): planning}
 
 
 if __name__ == "__main__":
-    TYPED_FILE.write_text(typed_source(), encoding="utf-8")
+    for path, source in sources().items():
+        path.write_text(source, encoding="utf-8")

@@ -1,5 +1,6 @@
-from schemas.records.generate import TYPED_FILE, typed_source
+from schemas.records.generate import sources
 
 
 def test_the_types_are_those_of_the_schemas():
-    assert TYPED_FILE.read_text() == typed_source(), "run python -m schemas.records.generate"
+    for path, source in sources().items():
+        assert path.read_text() == source, "run python -m schemas.records.generate"

@@ -1,0 +1,1 @@
+"""Flight plans and clearances, routing, resolution and guidance."""

@@ -1,0 +1,1 @@
+"""Flight plans, and their correlation with tracks."""
