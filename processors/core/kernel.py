@@ -17,12 +17,15 @@ PATCHED_NUMBA = (0, 68)
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function on first use. It is cached on disk with everything that it calls."""
+    """Compile a function on first use. It is cached on disk with everything that it calls.
+
+    Other threads run while it does, which is what lets a run's stages share the cores.
+    """
     if numba.version_info.short != PATCHED_NUMBA:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     from processors.core.numba_patches import patched_kernel
 
-    return cast(_Function, patched_kernel(function, **_OPTIONS))
+    return cast(_Function, patched_kernel(function, nogil=True, **_OPTIONS))
 
 
 def step(function: _Function) -> _Function:

@@ -6,9 +6,9 @@ import math
 from processors.association.sensors import ADSB_CHANNEL, SensorRow
 from processors.core.kernel import step
 from processors.core.rows import Rules
-from processors.fusion.imm.filter import Measurement
 from processors.fusion.imm.history import MAIN, REFERENCE, Filters
 from processors.fusion.imm.models import estimate
+from processors.fusion.imm.state import Measurement
 from processors.fusion.jitter import FAST_MPS, follow_jitter
 from processors.fusion.lag import share_unknown
 from processors.fusion.store import FusedTarget

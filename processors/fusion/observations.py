@@ -8,9 +8,9 @@ from processors.core.kernel import Floats, Integers, kernel, step
 from processors.core.rows import Rules, dtype_of
 from processors.core.sets import contains, only
 from processors.fusion.coasting import coasting_factor, extend_baseline
-from processors.fusion.imm.filter import unexplained_m
 from processors.fusion.imm.history import MAIN, Filters, settle
 from processors.fusion.imm.models import estimate
+from processors.fusion.imm.recovery import unexplained_m
 from processors.fusion.integrity.alarms import announce, standing_to_tell
 from processors.fusion.integrity.difference import forget_errors
 from processors.fusion.integrity.self_checks import check_claim

@@ -6,8 +6,8 @@ from processors.association.sensors import channel_time_constants_s, sensor_tabl
 from processors.core.rows import settings_row, with_room
 from processors.core.stage import Stage
 from processors.core.state import Kept, Parts
-from processors.fusion.imm.filter import MEASUREMENT
 from processors.fusion.imm.models import new_scratch
+from processors.fusion.imm.state import MEASUREMENT
 from processors.fusion.integrity.alarms import STANDING_EVENT, standing_alarm
 from processors.fusion.integrity.difference import errors_shape, forget_errors, new_comparison
 from processors.fusion.integrity.sensor_tests import chi2_limits

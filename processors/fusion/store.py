@@ -7,9 +7,9 @@ import numpy as np
 from processors.core.kernel import Floats, Integers
 from processors.core.rows import Shape, dtype_of
 from processors.fusion.coasting import Baseline
-from processors.fusion.imm.filter import Measurement, moments_shape
 from processors.fusion.imm.history import COPIES, SAVEPOINT, SAVEPOINTS, History
 from processors.fusion.imm.models import Scratch
+from processors.fusion.imm.state import Measurement, moments_shape
 from processors.fusion.integrity.difference import Comparison, errors_shape
 from processors.fusion.integrity.self_checks import Claims
 from processors.fusion.integrity.sensor_tests import CHANNEL

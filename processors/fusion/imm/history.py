@@ -12,8 +12,9 @@ from typing import Annotated, NamedTuple, TypedDict
 from processors.association.sensors import ADSB_CHANNEL
 from processors.core.kernel import Floats, step
 from processors.core.rows import Rules, Shape, dtype_of
-from processors.fusion.imm.filter import Measurement, imm_step
+from processors.fusion.imm.filter import imm_step
 from processors.fusion.imm.models import ImmFilter, Scratch
+from processors.fusion.imm.state import Measurement
 from schemas.records.rows import Rows
 from schemas.records.times import NEVER_US, US_PER_S
 

@@ -20,7 +20,7 @@ from processors.association.sensors import ADSB_CHANNEL
 from processors.core.kernel import Floats, step
 from processors.core.rows import Rules, dtype_of
 from processors.core.sets import contains, only
-from processors.fusion.imm.filter import Measurement
+from processors.fusion.imm.state import Measurement
 from processors.fusion.integrity.difference import (
     Comparison,
     compare,

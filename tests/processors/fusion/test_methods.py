@@ -10,6 +10,7 @@ from processors.association.assignment import assign_gnn
 from processors.core.rows import settings_row
 from processors.fusion.imm import filter as imm
 from processors.fusion.imm import models as motion
+from processors.fusion.imm.state import MEASUREMENT, moments_shape
 from processors.fusion.integrity import difference, risk
 from schemas.config.fusion import Fusion
 from schemas.config.verdicts import Verdicts
@@ -29,7 +30,7 @@ def gauss_markov(steps, seed):
 
 
 def measurements(positions_m, time_us=0):
-    rows = np.zeros(4, imm.MEASUREMENT)
+    rows = np.zeros(4, MEASUREMENT)
     rows["channel"], rows["time_us"] = range(4), time_us
     rows["position_m"], rows["correlated_m"] = positions_m[:, None], SIGMA_M[:, None]
     return rows
@@ -75,7 +76,7 @@ def test_it_equals_the_filter_written_with_a_differencing_matrix_however_the_tar
 
 def general_filter(rows, **fusion):
     rules, head = settings_row(Fusion(outlier_chi2=1e6, **fusion)), np.zeros(1, motion.FILTER)[0]
-    moments, scratch = np.zeros(imm.moments_shape(4)), motion.new_scratch(4)
+    moments, scratch = np.zeros(moments_shape(4)), motion.new_scratch(4)
     for row in rows:
         assert imm.imm_step(head, moments, row, TAU_S, rules, scratch)
         yield motion.estimate(head, moments, 0, row["time_us"], rules), moments
@@ -127,7 +128,7 @@ def test_a_manoeuvre_is_predicted_as_by_van_loans_exponential_of_singers_model(d
     ]
     blocks = expm(np.block([[-drift, agility * np.diag(driving)], [0 * drift, drift.T]]) * dt_s)
     f = blocks[3:, 3:].T
-    moments, scratch = np.zeros(imm.moments_shape(4)), motion.new_scratch(4)
+    moments, scratch = np.zeros(moments_shape(4)), motion.new_scratch(4)
     east, mean, root = (
         moments[0, motion.MANOEUVRE],
         [5, 30, -2],
