@@ -51,7 +51,7 @@ class Area:
 
 class AirportMap:
     def __init__(self, features: Iterable[MapFeature], origin: Position) -> None:
-        frame = LocalFrame(origin)
+        self.frame = frame = LocalFrame(origin)
 
         def to_local(lon_lat: Floats) -> Floats:
             return np.column_stack(frame.to_local(lon_lat[:, 1], lon_lat[:, 0]))

@@ -52,9 +52,12 @@ class MapFeature:
     def name(self) -> str:
         return self.tag("ref") or self.tag("name")
 
+    def length_m(self, key: str) -> float | None:
+        return _length_m(self.tag(key), 1.0, _WIDTHS_M)
+
     @property
     def width_m(self) -> float | None:
-        return _length_m(self.tag("width"), 1.0, _WIDTHS_M)
+        return self.length_m("width")
 
     @property
     def elevation_m(self) -> float | None:

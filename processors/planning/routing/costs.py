@@ -1,0 +1,46 @@
+"""What it costs to taxi along each arc and to make each turn, in metres of ordinary taxiway."""
+
+import numpy as np
+import shapely
+
+from processors.core.kernel import Floats
+from processors.geometry.polylines import turns_deg
+from processors.geometry.taxiways import TaxiGraph
+from processors.planning.routing.search import Turns
+
+MAX_TURN_DEG = 135.0
+_EASY_TURN_DEG, _TIGHT_TURN_M = 100.0, 500.0
+_M_PER_DEG = 50.0 / 90
+_STRIP_M, _STRIP_RATE, _RUNWAY_RATE = 75.0, 5.0, 10.0
+_NEAR_STAND_M, _NEAR_STAND_RATE = 60.0, 2.0
+_KIND_RATES = {"stand": 5.0, "gap": 3.0, "taxilane": 1.5}
+
+
+def allowed_turns(graph: TaxiGraph) -> Turns:
+    leaving = np.argsort(graph.tails, kind="stable")
+    first = np.searchsorted(graph.tails[leaving], np.arange(len(graph.nodes) + 1))
+    sizes = np.diff(first)[graph.heads]
+    arc = np.repeat(np.arange(len(sizes)), sizes)
+    onto = leaving[np.repeat(first[graph.heads] - (sizes.cumsum() - sizes), sizes) + np.arange(len(arc))]
+    turn_deg = turns_deg(graph.reaching_deg[arc], graph.leaving_deg[onto])
+    # A tug pushes either way off a stand, and a link across a gap has no heading that means anything.
+    kinds = np.repeat([edge.kind for edge in graph.edges], 2)
+    is_free = (kinds[arc] == "stand") != (kinds[onto] == "stand")
+    turn_deg = np.where(is_free, turn_deg.clip(0, _EASY_TURN_DEG), turn_deg)
+    cost_m = _M_PER_DEG * turn_deg + _TIGHT_TURN_M * (turn_deg > _EASY_TURN_DEG)
+    is_allowed = (turn_deg <= MAX_TURN_DEG) & (onto != arc ^ 1)
+    return Turns(arc[is_allowed], onto[is_allowed], cost_m[is_allowed])
+
+
+def usual_rates(graph: TaxiGraph) -> Floats:
+    """For each arc, the cost of a metre."""
+    places = shapely.line_interpolate_point(graph.shapes[:, None], np.linspace(0.1, 0.9, 5), normalized=True)
+    strips = shapely.union_all([runway.outline(_STRIP_M) for runway in graph.airport.runways])
+    stands = shapely.MultiPoint([stand.point for stand in graph.stands])
+    shapely.prepare([strips, stands])
+    rates = np.array([_KIND_RATES.get(edge.kind, 1.0) for edge in graph.edges])
+    rates += (_STRIP_RATE - 1) * shapely.intersects(strips, places).mean(axis=1)
+    rates += (_NEAR_STAND_RATE - 1) * shapely.dwithin(stands, places, _NEAR_STAND_M).mean(axis=1)
+    rates[[edge.runway is not None for edge in graph.edges]] = _RUNWAY_RATE
+    bends_m = _M_PER_DEG * turns_deg(graph.leaving_deg, graph.reaching_deg)
+    return np.asarray(np.repeat(rates, 2) + bends_m / graph.lengths_m)

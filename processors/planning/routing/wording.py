@@ -1,0 +1,84 @@
+"""A route as a controller gives it, and back: taxiways, holding points and LAT,LON waypoints, in order."""
+
+import re
+
+import numpy as np
+import shapely
+
+from processors.geometry.polylines import resampled
+from processors.geometry.taxiways import Stand
+from processors.planning.routing.places import HoldingPoint, Place, Places, RouteError, Spot, Taxiway
+from processors.planning.routing.route import Route
+from processors.planning.routing.router import Router
+
+_WORD = re.compile(r"[-+]?\d+\.\d+\s*,\s*[-+]?\d+\.\d+|[^\s,;>\u2192]+")
+_FILLERS = frozenset(["taxi", "via", "to", "then", "and", "at", "on", "left", "right", "-"])
+_ON_THE_WAY, _AT_THE_END = ("taxiway", "hold", "stand", "runway"), ("hold", "runway", "stand", "taxiway")
+_LONGEST_NAME_WORDS, _MOST_PLACES = 5, 60
+_SAME_WAY_M, _STEP_M, _MOST_WAYPOINTS = 12.0, 10.0, 12
+
+
+def read_route(places: Places, text: str, ends_it: bool = True) -> list[Place]:
+    """If the text `ends_it`, a last name that is both a taxiway's and a holding point's means the point."""
+    words, found = _WORD.findall(text), []
+    while words:
+        for count in range(min(len(words), _LONGEST_NAME_WORDS), 0, -1):
+            kinds = _AT_THE_END if ends_it and count == len(words) else _ON_THE_WAY
+            if place := places.find(" ".join(words[:count]), kinds):
+                found.append(place)
+                break
+        if not place and words[0].casefold() not in _FILLERS:
+            places.place(words[0], _ON_THE_WAY)
+        if len(found) > _MOST_PLACES:
+            raise RouteError(f"a route may name up to {_MOST_PLACES} places")
+        del words[:count]
+    return found
+
+
+def resolve(router: Router, text: str, start: Place, end: Place | None = None) -> Route:
+    """The path that a clearance's route names. Without an `end`, its last place is the limit.
+
+    Closures and size play no part, so that a route which breaks them can be seen to. Raises `RouteError`.
+    """
+    via = read_route(router.places, text, ends_it=end is None)
+    if via and (end is None or via[-1] == end or (isinstance(via[-1], Stand) and isinstance(end, Stand))):
+        end = via.pop()
+    if end is None:
+        raise RouteError("the route names no place to go to")
+    return router.route(start, end, via, as_told=True)
+
+
+def describe(router: Router, route: Route, start: Place, end: Place | None = None) -> str:
+    """Text that `resolve` turns into this route, with the same `start` and `end`.
+
+    It names the taxiways, and adds a waypoint wherever that would leave the way in doubt.
+    """
+    via: list[tuple[float, Place]] = [(at_m, Taxiway(name)) for at_m, name in route.taxiways]
+    limit = [] if end else [_limit(router, route)]
+    even, along_m = resampled(route.points, _STEP_M)
+    for _ in range(_MOST_WAYPOINTS):
+        text = " ".join(router.places.name(place) for place in [*(place for _, place in via), *limit])
+        try:
+            away_m = shapely.distance(resolve(router, text, start, end).shape, shapely.points(even))
+        except RouteError:
+            via = [pair for pair in via if isinstance(pair[1], Spot)]
+            continue
+        if away_m.max() <= _SAME_WAY_M:
+            break
+        worst = int(np.argmax(away_m))
+        if limit and worst == len(even) - 1 and not isinstance(limit[0], Spot):
+            limit = [Spot(*even[-1])]
+        else:
+            via = sorted([*via, (float(along_m[worst]), Spot(*even[worst]))], key=lambda pair: pair[0])
+    return text
+
+
+def _limit(router: Router, route: Route) -> Place:
+    last = shapely.Point(route.points[-1])
+    for stand in router.graph.stands:
+        if stand.name and last.distance(shapely.Point(stand.point)) <= _SAME_WAY_M:
+            return stand
+    for at_m, hold in route.holds:
+        if hold.name and at_m >= route.length_m - _SAME_WAY_M:
+            return HoldingPoint((hold,))
+    return Spot(*route.points[-1])
