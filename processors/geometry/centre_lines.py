@@ -44,17 +44,28 @@ def in_use(airport: AirportMap) -> list[tuple[MapFeature, Shape]]:
 
 def centre_lines(airport: AirportMap) -> list[CentreLine]:
     lines = [
-        CentreLine(shapely.LineString([runway.start, runway.point(runway.length_m)]), "runway", runway.name, runway=at)
+        CentreLine(
+            shapely.LineString([runway.start, runway.point(runway.length_m)]),
+            "runway",
+            runway.name,
+            runway=at,
+        )
         for at, runway in enumerate(airport.runways)
     ]
     for feature, shape in in_use(airport):
-        if feature.aeroway not in _KINDS or "LineString" not in shape.geom_type or feature.tag("area") == "yes":
+        if (
+            feature.aeroway not in _KINDS
+            or "LineString" not in shape.geom_type
+            or feature.tag("area") == "yes"
+        ):
             continue
         way = _ONE_WAY.get(feature.tag("oneway").lower(), 0)
         for part in [shape] if shape.geom_type == "LineString" else shape.geoms:
             if part.length >= _SHORTEST_M:
                 drawn = part.reverse() if way < 0 else part
-                lines.append(CentreLine(drawn, _KINDS[feature.aeroway], feature.name, way != 0, max_span_m(feature)))
+                lines.append(
+                    CentreLine(drawn, _KINDS[feature.aeroway], feature.name, way != 0, max_span_m(feature))
+                )
     return lines
 
 

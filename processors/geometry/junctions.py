@@ -45,7 +45,9 @@ def _meetings(lines: Rows) -> tuple[Integers, Integers, Rows]:
     tree, ends = shapely.STRtree(lines), _ends(lines)
     one, other = tree.query(lines, "intersects")
     one, other = one[one < other], other[one < other]
-    crossings, pair = shapely.get_coordinates(shapely.intersection(lines[one], lines[other]), return_index=True)
+    crossings, pair = shapely.get_coordinates(
+        shapely.intersection(lines[one], lines[other]), return_index=True
+    )
     end, touched = tree.query(ends, "dwithin", TOUCH_M)
     end, touched = end[end // 2 != touched], touched[end // 2 != touched]
     points = np.concatenate([shapely.points(crossings), ends[end]])

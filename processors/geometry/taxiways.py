@@ -97,9 +97,13 @@ class TaxiGraph:
             Stand(feature.name, (stop.x, stop.y), node_of.get(at), max_span_m(feature))
             for at, ((feature, _), stop) in enumerate(zip(stands, stops, strict=True))
         ]
-        names = {node: e.name for e in self.edges if e.kind == "taxiway" and e.name for node in (e.start, e.end)}
+        names = {
+            node: e.name for e in self.edges if e.kind == "taxiway" and e.name for node in (e.start, e.end)
+        }
         self.holds = [
-            Hold(feature.name or names.get(node_of[at], ""), (p.x, p.y), node_of[at], self._guarded(feature, p))
+            Hold(
+                feature.name or names.get(node_of[at], ""), (p.x, p.y), node_of[at], self._guarded(feature, p)
+            )
             for at, (feature, p) in enumerate(holds, len(stands))
         ]
 
@@ -146,7 +150,17 @@ class TaxiGraph:
             points = stretch(drawn[number], along_m[number], cuts.along_m[at], cuts.along_m[at + 1])
             points[0], points[-1], line = self.nodes[start], self.nodes[end], lines[number]
             length_m = max(float(distances_m(points)[-1]), 0.01)
-            yield Edge(start, end, points, length_m, line.kind, line.name, line.is_one_way, line.max_span_m, line.runway)
+            yield Edge(
+                start,
+                end,
+                points,
+                length_m,
+                line.kind,
+                line.name,
+                line.is_one_way,
+                line.max_span_m,
+                line.runway,
+            )
 
     def _guarded(self, feature: MapFeature, point: Shape) -> int | None:
         if feature.tag("holding_position:type").lower() == "intermediate":
@@ -165,7 +179,9 @@ def _tangents_deg(shapes: Shape, cuts: Cuts, at: Integers) -> Floats:
     """From the line as drawn, since moving an edge's end onto its node would turn a short one."""
     behind, ahead = (
         shapely.get_coordinates(
-            shapely.line_interpolate_point(shapes[cuts.line[at]], (cuts.along_m[at] + side * _TANGENT_M).clip(0))
+            shapely.line_interpolate_point(
+                shapes[cuts.line[at]], (cuts.along_m[at] + side * _TANGENT_M).clip(0)
+            )
         )
         for side in (-1, 1)
     )

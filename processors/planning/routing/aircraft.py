@@ -6,7 +6,8 @@ from processors.geometry.centre_lines import CODE_SPANS_M
 from processors.geometry.runways import Runway
 
 _TYPES = {
-    "L": """C152 10.2 8, C172 11 8, C182 11 9, C208 15.9 12, P28A 10.7 7, DA40 11.9 8, DA42 13.6 9, SR22 11.7 8,
+    "L": """
+        C152 10.2 8, C172 11 8, C182 11 9, C208 15.9 12, P28A 10.7 7, DA40 11.9 8, DA42 13.6 9, SR22 11.7 8,
         TBM9 12.8 11, PC12 16.3 14, BE20 16.6 13, B350 17.7 14, C510 13.2 12, C525 14.3 13, C25A 15.2 15,
         C25B 16.3 16, E50P 12.3 13, DHC6 19.8 16, D228 17 17, L410 20 14""",
     "M": """E55P 15.9 16, PC24 17 17, C56X 17.2 16, C680 19.3 19, C68A 22 19, C750 19.5 22, LJ45 14.6 18,

@@ -69,12 +69,17 @@ def _near(graph: TaxiGraph, spot: Spot, role: Role) -> Choices:
         return _at_nodes(graph, [], role)
     edges = np.sort(graph.tree.query(point, "dwithin", nearest_m[0] + _SLACK_M[role]))
     shapes = graph.shapes[edges]
-    along_m, aside_m = shapely.line_locate_point(shapes, point), shapely.distance(shapes, point) - nearest_m[0]
+    along_m, aside_m = (
+        shapely.line_locate_point(shapes, point),
+        shapely.distance(shapes, point) - nearest_m[0],
+    )
     cost_m = np.tile(_ASIDE_RATE * aside_m * (1 + aside_m / _ASIDE_SIGMA_M), 2)
     if spot.heading_deg is not None and not is_on_stand(graph, spot):
         drawn_deg = _headings_deg(shapes, along_m)
         off_deg = turns_deg(spot.heading_deg, np.concatenate([drawn_deg, drawn_deg + 180]))
-        cost_m += _HEADING_COST_M * (off_deg / _HEADING_SIGMA_DEG) ** 2 + _ABOUT_COST_M * (off_deg > _ABOUT_DEG)
+        cost_m += _HEADING_COST_M * (off_deg / _HEADING_SIGMA_DEG) ** 2 + _ABOUT_COST_M * (
+            off_deg > _ABOUT_DEG
+        )
     back_m = (graph.lengths_m[2 * edges] - along_m).clip(0)
     return Choices(np.concatenate([2 * edges, 2 * edges + 1]), np.concatenate([along_m, back_m]), cost_m)
 

@@ -77,9 +77,11 @@ class Places:
                 for at, runway in enumerate(graph.airport.runways)
                 for end, name in enumerate(runway.designators)
             },
-            "stand": {plain(s.name): s for s in sorted(graph.stands[::-1], key=lambda s: s.node is not None)},
+            "stand": {plain(s.name): s for s in sorted(graph.stands, key=lambda s: s.node is None)[::-1]},
             "hold": {name: HoldingPoint(tuple(alike)) for name, alike in holds.items()},
-            "taxiway": {plain(e.name): Taxiway(e.name) for e in graph.edges if e.kind in ("taxiway", "taxilane")},
+            "taxiway": {
+                plain(e.name): Taxiway(e.name) for e in graph.edges if e.kind in ("taxiway", "taxilane")
+            },
         }
         for stand in graph.stands:  # "101 T2" also answers to its number
             self._named["stand"].setdefault(plain(stand.name.partition(" ")[0]), stand)

@@ -50,7 +50,9 @@ class Route:
     to_rest: bool = True
 
     @classmethod
-    def along(cls, graph: TaxiGraph, legs: Sequence[Leg], start: Point | None = None, end: Point | None = None) -> "Route":
+    def along(
+        cls, graph: TaxiGraph, legs: Sequence[Leg], start: Point | None = None, end: Point | None = None
+    ) -> "Route":
         """`start` and `end` are joined to the legs by straight lines."""
         parts = []
         for arc, from_m, to_m in legs:
@@ -88,7 +90,7 @@ class Route:
     @cached_property
     def leg_starts_m(self) -> Floats:
         """Along the route, where each leg begins; and last, where the last one ends."""
-        return self.lead_m + np.cumsum([0.0, *(leg.to_m - leg.from_m for leg in self.legs)])
+        return np.cumsum([self.lead_m, *(leg.to_m - leg.from_m for leg in self.legs)])
 
     @property
     def edges(self) -> list[Edge]:
@@ -128,7 +130,9 @@ class Route:
             for first in np.flatnonzero(is_on[1:] & ~is_on[:-1]) + 1:
                 enter_m, off = float(at_m[first]), np.flatnonzero(~is_on[first:])
                 earliest_m = max(enter_m - _HOLD_BACK_M, left_m)
-                mapped = [(m, hold) for m, hold in self.holds if hold.runway == number and earliest_m <= m < enter_m]
+                mapped = [
+                    (m, hold) for m, hold in self.holds if hold.runway == number and earliest_m <= m < enter_m
+                ]
                 clear_m = at_m[:first][is_clear[:first]]
                 hold_m, hold = mapped[-1] if mapped else (float(np.max(clear_m, initial=earliest_m)), None)
                 left_m = float(at_m[first + off[0] if len(off) else -1])
@@ -150,7 +154,9 @@ class Route:
             for at, (leg, start_m) in enumerate(zip(self.legs, self.leg_starts_m.tolist(), strict=False))
             if start_m < at_m or not at
         ]
-        return replace(self, points=stretch(self.points, self.along_m, 0.0, at_m), legs=tuple(legs), to_rest=True)
+        return replace(
+            self, points=stretch(self.points, self.along_m, 0.0, at_m), legs=tuple(legs), to_rest=True
+        )
 
     def to_holding_point(self) -> "Route":
         """As far as a taxi clearance goes: if it ends on a runway, only to where it waits for that."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -69,7 +70,7 @@ class Router:
             self._check_end(end, span_m, closed)
         rates = np.where(is_barred, self.rates * _FORBIDDEN_RATE if as_told else np.inf, self.rates)
         rates[list(avoid)] = np.inf
-        each = [rates * self._keeping_to(*pair) for pair in zip(places, places[1:], strict=False)]
+        each = [rates * self._keeping_to(*pair) for pair in pairwise(places)]
         if not (legs := cheapest(self.turns, self.graph.lengths_m, found, each)):
             raise RouteError(self._why_not(places, found, span_m, closed))
         route = Route.along(self.graph, legs)
@@ -98,7 +99,9 @@ class Router:
         for area in graph.airport.areas:
             is_drawn_as_line = "LineString" in area.drawn.geom_type and not area.drawn.is_closed
             if area.name and plain(area.name) == plain(name) and not is_drawn_as_line:
-                is_closed |= self._arcs_in(area.drawn.buffer(1.0) if area.kind == "holding_point" else area.outline)
+                is_closed |= self._arcs_in(
+                    area.drawn.buffer(1.0) if area.kind == "holding_point" else area.outline
+                )
         return is_closed
 
     def _runway(self, name: str) -> int | None:
@@ -118,7 +121,11 @@ class Router:
             raise RouteError("a route needs a known position")
         found = choices(self.graph, place, role)
         if not len(found.arc):
-            how = f"is over {FARTHEST_M:.0f} m from every taxiway" if isinstance(place, Spot) else "has no line to it"
+            how = (
+                f"is over {FARTHEST_M:.0f} m from every taxiway"
+                if isinstance(place, Spot)
+                else "has no line to it"
+            )
             raise RouteError(f"{self.places.name(place)} {how} on the map")
         return found
 
@@ -126,7 +133,9 @@ class Router:
         if isinstance(end, RunwayEnd) and end.runway in map(self._runway, closed):
             raise RouteError(f"{self.places.name(end)} is closed")
         if isinstance(end, Stand) and end.max_span_m < span_m:
-            raise RouteError(f"{self.places.name(end)} takes wingspans up to {end.max_span_m:g} m, not {span_m:g} m")
+            raise RouteError(
+                f"{self.places.name(end)} takes wingspans up to {end.max_span_m:g} m, not {span_m:g} m"
+            )
 
     def _keeping_to(self, *places: Place) -> Floats | float:
         """Between two places, a route keeps to the taxiways that they name."""
@@ -135,7 +144,9 @@ class Router:
             return 1.0
         return np.where(np.any(named, axis=0), 1.0, np.where(self._has_name, _OTHER_NAME_RATE, _UNNAMED_RATE))
 
-    def _why_not(self, places: list[Place], found: list[Choices], span_m: float, closed: Collection[str]) -> str:
+    def _why_not(
+        self, places: list[Place], found: list[Choices], span_m: float, closed: Collection[str]
+    ) -> str:
         names = [self.places.name(place) for place in places]
         by = f" by {', '.join(names[1:-1])}" if names[2:] else ""
         cause = "the map's lines do not join them without too sharp a turn"

@@ -46,7 +46,9 @@ class _Step(NamedTuple):
     """For each arc, and then each earlier choice, what precedes it in the search."""
 
 
-def cheapest(turns: Turns, lengths_m: Floats, places: Sequence[Choices], rates: Sequence[Floats]) -> list[Leg] | None:
+def cheapest(
+    turns: Turns, lengths_m: Floats, places: Sequence[Choices], rates: Sequence[Floats]
+) -> list[Leg] | None:
     """`rates` has, for the way to each place but the first, each arc's cost per metre. It may be infinite."""
     steps, reached = [], places[0]
     for place, rate in zip(places[1:], rates, strict=True):
@@ -92,7 +94,8 @@ def _step(turns: Turns, lengths_m: Floats, start: Choices, end: Choices, rate: F
     rows = np.concatenate([rows, rows[-1] + sizes.cumsum(), [len(columns)]])
     source = count + choices
     matrix = csr_array(
-        (np.concatenate(weights), columns.astype(np.int32), rows.astype(np.int32)), shape=(source + 1, source + 1)
+        (np.concatenate(weights), columns.astype(np.int32), rows.astype(np.int32)),
+        shape=(source + 1, source + 1),
     )
     cost_m, before = dijkstra(matrix, indices=source, return_predecessors=True)
     cost_m = cost_m[end.arc] + _cost_m(end.along_m, rate[end.arc])

@@ -23,4 +23,4 @@ def taxi_times_s(points: Floats, along_m: Floats, from_rest: bool, to_rest: bool
     squared = np.minimum.accumulate(limit_mps**2 - gained) + gained
     speed_mps = np.sqrt(np.minimum.accumulate((squared + gained)[::-1])[::-1] - gained)
     steps_s = 2 * np.diff(at_m) / (speed_mps[1:] + speed_mps[:-1])
-    return np.interp(along_m, at_m, np.append(0.0, steps_s.cumsum()))
+    return np.asarray(np.interp(along_m, at_m, np.append(0.0, steps_s.cumsum())))
