@@ -85,6 +85,9 @@ services:
   clear:
     <<: *worker
     command: [worker, clear, --site, /etc/airside/site.toml]
+  guide:
+    <<: *worker
+    command: [worker, guide, --site, /etc/airside/site.toml]
 
   navigate:
     <<: *worker

@@ -71,6 +71,7 @@ services:
   fuse: *client
   guard: *client
   clear: *client
+  guide: *client
   navigate: *client
   land: *client
   archive: *client

@@ -11,6 +11,8 @@ alarms, events, areas, notes                                            key: sit
 tracks  controls  plans  clearances                                     key: site
         | clear        correlates plans, holds clearances and ends them, CATC and CMAC
 flights, alarms                                                         key: site
+        | guide        with tracks and controls: routes, taxiway conflicts and their resolution, guidance
+routes, advice, guidance, alarms                                        key: site
 
 sensors.telemetry  sensors.approach                                     key: site/address
         | navigate     height, braking, approach radar, inertial navigation
@@ -36,6 +38,7 @@ from processors.onboard.inertial.stage import InertialNavigation
 from processors.onboard.land import Land
 from processors.onboard.navigate import Navigate
 from processors.planning.clearances.stage import Clear
+from processors.planning.guidance.stage import Guide
 from processors.safety.health.findings import AsFindings
 from processors.safety.health.watched import WatchedAssociation
 from processors.safety.stage import Guard
@@ -73,6 +76,9 @@ TOPICS = {
     "plans": Topic(("FlightPlan",), is_kept=True),
     "clearances": Topic(("Clearance", "Monitoring"), is_kept=True),
     "flights": Topic(("Flight",)),
+    "routes": Topic(("Route",)),
+    "advice": Topic(("Advice",)),
+    "guidance": Topic(("Guidance", "Lights")),
     "events": Topic(("FlightEvent",)),
     "areas": Topic(("TrackArea",)),
     "notes": Topic(("Notes",)),
@@ -109,6 +115,10 @@ OUTPUT_TOPICS = {
     "TrackArea": "areas",
     "Notes": "notes",
     "Flight": "flights",
+    "Route": "routes",
+    "Advice": "advice",
+    "Guidance": "guidance",
+    "Lights": "guidance",
     "SensorHealth": "health",
     "Navigation": "navigation",
     "Vote": "votes",
@@ -158,6 +168,10 @@ def _clear(site: Site, resources: Resources) -> Stage:
     return Clear(site, resources.airport(site))
 
 
+def _guide(site: Site, resources: Resources) -> Stage:
+    return Guide(site, resources.airport(site))
+
+
 def _navigate(site: Site, _: Resources) -> Stage:
     return Navigate(
         height=LandingHeight(site),
@@ -178,6 +192,7 @@ STAGES = {
     "clear": StageSpec(("tracks", "controls", "plans", "clearances"), _clear),
     "navigate": StageSpec(("sensors.telemetry", "sensors.approach"), _navigate),
     "land": StageSpec(("tracks", "onboard"), _land),
+    "guide": StageSpec(("tracks", "flights", "controls", "alarms"), _guide),
 }
 """In the order in which records pass through them."""
 

@@ -208,3 +208,38 @@ spec:
       volumes:
         - {name: site, configMap: {name: airside-site}}
         - {name: scratch, emptyDir: {}}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: airside-guide}
+spec:
+  replicas: 2
+  selector: {matchLabels: {app: airside, part: guide}}
+  template:
+    metadata:
+      labels: {app: airside, part: guide}
+      annotations: {prometheus.io/scrape: "true", prometheus.io/port: "9464"}
+    spec:
+      topologySpreadConstraints:
+        - {maxSkew: 1, topologyKey: kubernetes.io/hostname, whenUnsatisfiable: ScheduleAnyway, labelSelector: {matchLabels: {part: guide}}}
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      containers:
+        - name: airside
+          image: airside
+          args: [worker, guide, --site, /etc/airside/site.toml]
+          envFrom: [configMapRef: {name: airside}, secretRef: {name: airside}]
+          securityContext: {allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: {drop: [ALL]}}
+          resources: {requests: {cpu: 500m, memory: 512Mi}, limits: {memory: 2Gi}}
+          ports: [{name: http, containerPort: 9464}]
+          startupProbe: {httpGet: {path: /healthz, port: http}, periodSeconds: 5, failureThreshold: 60}
+          livenessProbe: {httpGet: {path: /healthz, port: http}, timeoutSeconds: 5}
+          readinessProbe: {httpGet: {path: /readyz, port: http}, timeoutSeconds: 5}
+          volumeMounts:
+            - {name: site, mountPath: /etc/airside}
+            - {name: scratch, mountPath: /tmp, subPath: tmp}
+            - {name: scratch, mountPath: /var/cache/airside, subPath: cache}
+      volumes:
+        - {name: site, configMap: {name: airside-site}}
+        - {name: scratch, emptyDir: {}}

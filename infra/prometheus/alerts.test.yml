@@ -9,6 +9,7 @@ tests:
       - {series: 'airside_partitions{stage="guard", instance="a"}', values: 1x12 stale}
       - {series: 'airside_partitions{stage="guard", instance="b"}', values: 0x20}
       - {series: 'airside_partitions{stage="clear"}', values: 1x20}
+      - {series: 'airside_partitions{stage="guide"}', values: 1x20}
       - {series: 'airside_partitions{stage="navigate"}', values: 4x20}
       - {series: 'airside_partitions{stage="land"}', values: 1x20}
     alert_rule_test:

@@ -12,6 +12,7 @@ groups:
             or label_replace(vector(1), "stage", "clear", "", "")
             or label_replace(vector(1), "stage", "navigate", "", "")
             or label_replace(vector(1), "stage", "land", "", "")
+            or label_replace(vector(1), "stage", "guide", "", "")
           )
           unless on (stage) sum by (stage) (airside_partitions) > 0
         for: 30s

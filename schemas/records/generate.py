@@ -21,7 +21,7 @@ from typing_extensions import TypedDict
 
 from schemas.records import typed
 '''
-_PLANNING = ("Clearance", "Flight", "FlightPlan", "Monitoring")
+_PLANNING = ("Advice", "Clearance", "Flight", "FlightPlan", "Guidance", "Lights", "Monitoring", "Route")
 """These have a module of their own, which no kernel imports, so a change to them compiles nothing."""
 _PLAIN = {"double": "float", "long": "int", "int": "int", "boolean": "bool", "string": "str", "enum": "str"}
 _AS_ROWS = ("Report", "SensorStatus", "Observation", "Track", "Verdict")

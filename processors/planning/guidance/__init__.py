@@ -1,0 +1,1 @@
+"""The `guide` stage, and what it shows to aircraft, vehicles and the airfield lighting."""

@@ -1,0 +1,1 @@
+"""Planning in time: one movement after another, through the time windows that the others leave."""
