@@ -13,6 +13,7 @@ from streams.cli.export import AsterixTargets, GeoJsonFile, KmlFile, export_path
 from streams.cli.gateway import live_feeds
 from streams.cli.options import Day, End, Format, OutFolder, OutFormat, Reports, SensorFiles, Smooth, Start
 from streams.cli.overwriting import refuse_overwriting, site_inputs
+from streams.cli.planning import ClearancesFile, PlanFiles
 from streams.cli.times import span_of
 
 
@@ -29,6 +30,8 @@ def run(
     reports: Reports = False,
     smooth: Smooth = False,
     controls: ControlsFile = None,
+    plans: PlanFiles = None,
+    clearances: ClearancesFile = None,
     asterix: AsterixTargets = None,
     geojson: GeoJsonFile = None,
     kml: KmlFile = None,
@@ -50,7 +53,9 @@ def run(
     from streams.sinks.provenance import input_entry, provenance
     from streams.sources import slice_file
     from streams.sources.controls import Controls, WithControls, recorded_controls
+    from streams.sources.planning import WithPlanning, archived_planning
     from streams.sources.recording import Recording, parse_sensor_files
+    from streams.sources.source import Source
 
     page, date = live_page(live, host, port, speed), day and day.date()
     if page and start:
@@ -58,7 +63,8 @@ def run(
     announce_compilation()
     packed = Path(files[0]) if len(files) == 1 and slice_file.is_slice(Path(files[0])) else None
     with slice_file.unpacked(packed) if packed else nullcontext(Path()) as unpacked:
-        named, orders = {"slice": packed, "site": site_file, "controls": controls}, []
+        named = {"slice": packed, "site": site_file, "controls": controls, "clearances": clearances}
+        orders, plans = [], plans or []
         if packed:
             summary, site_file = (
                 slice_file.read_summary(unpacked, packed),
@@ -78,17 +84,22 @@ def run(
         recordings = [] if feeds or packed else parse_sensor_files(files, site)
         refuse_overwriting(
             [*folder.outputs(), out / "orders.csv" if page else None, *export_paths(asterix, geojson, kml)],
-            [*site_inputs(site_file, site), packed, controls, *(file.path for file in recordings)],
+            [*site_inputs(site_file, site), *named.values(), *plans, *(file.path for file in recordings)],
         )
         if packed:
             slice_file.check_site(summary, site, packed)
-        source = feeds or (
+        source: Source = feeds or (
             slice_file.archived_input(unpacked / slice_file.INPUT_FOLDER, site)
             if packed
             else Recording(site, recordings, date)
         )
         inputs = [input_entry("recording", file.path, file.sensor) for file in recordings]
         inputs += [input_entry(role, path) for role, path in named.items() if path]
+        planning = archived_planning(unpacked / slice_file.INPUT_FOLDER, site.name) if packed else {}
+        if planning or plans or clearances:
+            source = planned = WithPlanning(source, planning)
+            planned.read(site, plans, clearances, date)
+            inputs += [input_entry("plans", path) | planned.counts[path] for path in plans]
         made = provenance(site, inputs, date=date and date.isoformat(), start=start, end=end)
         orders = Controls(site).read(controls, date) if controls else orders
         run_to_folder(

@@ -8,6 +8,7 @@ from typer import Argument, Option, Typer
 from schemas.errors import InputError
 from streams.cli.gateway import print_published
 from streams.cli.options import LOCAL_KAFKA, LOCAL_REDIS, Day, Kafka, Prefix, Redis, SensorFiles, SiteFile
+from streams.cli.planning import ClearancesFile, PlanFiles
 
 app = Typer(help="Airside's Kafka topics.", no_args_is_help=True)
 
@@ -67,7 +68,13 @@ def refeed(
 
 
 def publish(
-    files: SensorFiles, site_file: SiteFile, day: Day = None, kafka: Kafka = LOCAL_KAFKA, prefix: Prefix = ""
+    files: SensorFiles,
+    site_file: SiteFile,
+    day: Day = None,
+    plans: PlanFiles = None,
+    clearances: ClearancesFile = None,
+    kafka: Kafka = LOCAL_KAFKA,
+    prefix: Prefix = "",
 ) -> None:
     """Publish recordings to the sensor topics. They go as fast as Kafka takes them."""
     from streams.cli.terminal import announce_compilation, err, progress_bar
@@ -75,11 +82,13 @@ def publish(
     from streams.kafka.cluster import Cluster
     from streams.kafka.publishing import Publisher
     from streams.sources.losses import refuse_losses
+    from streams.sources.planning import WithPlanning
     from streams.sources.recording import Recording, parse_sensor_files
 
     announce_compilation()
     site = load_site(site_file)
-    recording = Recording(site, parse_sensor_files(files, site), day and day.date())
+    recording = WithPlanning(Recording(site, parse_sensor_files(files, site), day and day.date()))
+    recording.read(site, plans or [], clearances, day and day.date())
     publisher = Publisher(Cluster(kafka, prefix=prefix), site)
     with progress_bar(site.name) as bar:
         for feed in recording:
@@ -87,6 +96,9 @@ def publish(
             bar.update(bar.task_ids[0], completed=recording.fraction_read)
         publisher.finish(recording.ledgers)
     print_published(recording.ledgers)
+    for name, what in (("FlightPlan", "flight plans"), ("Clearance", "clearances")):
+        if name in recording.records:
+            print(f"{len(recording.records[name]):,} {what} published")
     for note in (
         *recording.notes,
         *(example for _, ledger in recording.ledgers for example in ledger.examples),

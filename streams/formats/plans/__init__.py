@@ -1,0 +1,1 @@
+"""Flight plans as tables, ICAO messages, ADEXP and I062/390."""
