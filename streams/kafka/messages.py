@@ -20,7 +20,7 @@ from schemas.errors import BadRecordError
 from schemas.records.batch import ROW_PARTS, Batch
 from schemas.records.catalog import Record
 from schemas.records.rows import RowLayout, Rows, field_values
-from schemas.records.surveillance import FEED, OBSERVATION, PLOT, Observations
+from schemas.records.surveillance import FEED, OBSERVATION, PLOT, Alarm, AlarmState, Observations
 from schemas.records.times import US_PER_S
 from streams.formats.archive.order import written_by_us
 from streams.kafka.registry import RegistryError
@@ -258,6 +258,20 @@ def by_site(items: Iterable[Item]) -> dict[str | None, list[Item]]:
     return dict(found)
 
 
+def _alarm(record: Record) -> Alarm:
+    return Alarm(
+        time_us=record["time"],
+        alarm_id=record["alarm_id"],
+        kind=record["kind"],
+        state=AlarmState[record["state"].upper()],
+        severity=record["severity"],
+        track_ids=tuple(record["track_ids"]),
+        sensor=record["sensor"],
+        text=record["text"],
+        places=tuple(record.get("places", ())),
+    )
+
+
 def to_batch(items: Sequence[Item]) -> Batch:
     """One site's items, in order."""
     bodies = defaultdict[str, list[Any]](list)
@@ -268,7 +282,8 @@ def to_batch(items: Sequence[Item]) -> Batch:
     rows: dict[str, Any] = {
         part: _rows(bodies.pop(name, []), layout) for name, (part, layout) in ROW_PARTS.items()
     }
-    return Batch.of(bodies, feed=feed, observations=Observations(heads, plots), **rows)
+    alarms = [_alarm(record) for record in bodies.pop("Alarm", [])]
+    return Batch.of(bodies, feed=feed, observations=Observations(heads, plots), alarms=alarms, **rows)
 
 
 def outgoing(topic: str, name: str, record: Mapping[str, Any], origin: bytes | None = None) -> Outgoing:

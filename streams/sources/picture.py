@@ -21,7 +21,6 @@ from confluent_kafka.admin import AdminClient
 from schemas.config.site import Site
 from schemas.errors import ServiceError
 from schemas.records.batch import Batch
-from schemas.records.catalog import Record
 from schemas.records.surveillance import TRACK, Alarm, AlarmState
 from streams.kafka.cluster import TIMEOUT_S, Cluster
 from streams.kafka.messages import Item, Reader, field_reader, to_batch
@@ -35,23 +34,8 @@ _tick_size = field_reader(TRACK, "tick_targets")
 _WATCHED_STAGES = [stage for stage in STAGES if stage in ("associate", "fuse", "guard")]
 
 
-def _alarm(record: Record) -> Alarm:
-    return Alarm(
-        time_us=record["time"],
-        alarm_id=record["alarm_id"],
-        kind=record["kind"],
-        state=AlarmState[record["state"].upper()],
-        severity=record["severity"],
-        track_ids=tuple(record["track_ids"]),
-        sensor=record["sensor"],
-        text=record["text"],
-        places=tuple(record.get("places", ())),
-    )
-
-
 def _batch(items: Sequence[Item]) -> Batch:
-    alarms = [_alarm(item.body) for item in items if item.name == "Alarm"]
-    return Batch(tracks=to_batch([item for item in items if item.name == "Track"]).tracks, alarms=alarms)
+    return to_batch([item for item in items if item.name in ("Track", "Alarm")])
 
 
 def _in_whole_ticks(tracks: Iterable[Item]) -> Iterator[Item]:
