@@ -258,7 +258,7 @@ def by_site(items: Iterable[Item]) -> dict[str | None, list[Item]]:
     return dict(found)
 
 
-def _alarm(record: Record) -> Alarm:
+def alarm_of(record: Record) -> Alarm:
     return Alarm(
         time_us=record["time"],
         alarm_id=record["alarm_id"],
@@ -282,7 +282,7 @@ def to_batch(items: Sequence[Item]) -> Batch:
     rows: dict[str, Any] = {
         part: _rows(bodies.pop(name, []), layout) for name, (part, layout) in ROW_PARTS.items()
     }
-    alarms = [_alarm(record) for record in bodies.pop("Alarm", [])]
+    alarms = [alarm_of(record) for record in bodies.pop("Alarm", [])]
     return Batch.of(bodies, feed=feed, observations=Observations(heads, plots), alarms=alarms, **rows)
 
 

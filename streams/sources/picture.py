@@ -23,7 +23,7 @@ from schemas.errors import ServiceError
 from schemas.records.batch import Batch
 from schemas.records.surveillance import TRACK, Alarm, AlarmState
 from streams.kafka.cluster import TIMEOUT_S, Cluster
-from streams.kafka.messages import Item, Reader, field_reader, to_batch
+from streams.kafka.messages import Item, Reader, alarm_of, field_reader, to_batch
 from streams.kafka.reading import read_partitions
 from streams.topology import STAGES, STATUS_TOPIC
 
@@ -78,7 +78,7 @@ class Picture:
         """Those raised and not yet cleared. `follow` goes on from here."""
         latest: dict[str, Alarm] = {}
         for item in self._stored("alarms"):
-            alarm = latest[item.body["alarm_id"]] = _alarm(item.body)
+            alarm = latest[item.body["alarm_id"]] = alarm_of(item.body)
             if alarm.state == AlarmState.CLEARED:
                 del latest[alarm.alarm_id]
             self._next_alarm = item.offset + 1
