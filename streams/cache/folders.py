@@ -1,6 +1,8 @@
 """Where Airside keeps what it can make again."""
 
+import contextlib
 import os
+import shutil
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -19,6 +21,31 @@ def cache_folder() -> Path:
     return folder
 
 
+def cached_path(name: str) -> Path:
+    """Where a file or folder is kept. If it is not there yet, it is taken from AIRSIDE_PRECOMPILED.
+
+    That names the cache that an image was built with. It is copied, since numba must be able to add to it.
+    """
+    path, precompiled = cache_folder() / name, os.environ.get("AIRSIDE_PRECOMPILED")
+    if precompiled and not path.exists():
+        # It may lack this one, or another process may be quicker.
+        with contextlib.suppress(OSError), tempfile.TemporaryDirectory(dir=cache_folder()) as staging:
+            _copy(Path(precompiled, name), Path(staging, path.name))
+            path.parent.mkdir(exist_ok=True)
+            Path(staging, path.name).rename(path)
+    return path
+
+
+def _copy(source: Path, to: Path) -> None:
+    """Without its permissions, which may forbid writing."""
+    if source.is_dir():
+        to.mkdir()
+        for each in source.iterdir():
+            _copy(each, to / each.name)
+    else:
+        shutil.copyfile(source, to)
+
+
 def cache_is_kept() -> bool:
     return bool(cache_folder()) and not _scratch.cache_info().currsize
 
@@ -26,4 +53,7 @@ def cache_is_kept() -> bool:
 @cache
 def _scratch() -> tempfile.TemporaryDirectory[str]:
     # Compiled code is loaded from here, so a fixed name in a shared folder would not be safe.
-    return tempfile.TemporaryDirectory(prefix="airside-")
+    try:
+        return tempfile.TemporaryDirectory(prefix="airside-")
+    except OSError:  # a read-only container with no volume has only its shared memory
+        return tempfile.TemporaryDirectory(prefix="airside-", dir="/dev/shm")

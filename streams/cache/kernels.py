@@ -13,7 +13,7 @@ from typing import Any
 
 from numba.core.caching import UserWideCacheLocator
 
-from streams.cache.folders import cache_folder
+from streams.cache.folders import cached_path
 
 _ROOT = Path(__file__).resolve().parents[2]
 _ONLY_DATA = {_ROOT / "schemas" / name for name in ("config/site.py", "records/batch.py", "errors.py")}
@@ -42,9 +42,12 @@ def source_digest(path: Path) -> str:
     return hashlib.sha256(b"".join(contents)).hexdigest()[:20]
 
 
+def kernel_folder(path: Path) -> Path:
+    return cached_path(f"kernels/{path.stem}-{source_digest(path)}")
+
+
 class KernelCacheLocator(UserWideCacheLocator):  # type: ignore[misc]
     def __init__(self, py_func: Callable[..., Any], py_file: str) -> None:
         self._py_file = py_file
         self._lineno = py_func.__code__.co_firstlineno
-        path = Path(py_file).resolve()
-        self._cache_path = str(cache_folder() / "kernels" / f"{path.stem}-{source_digest(path)}")
+        self._cache_path = str(kernel_folder(Path(py_file).resolve()))

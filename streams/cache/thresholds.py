@@ -11,14 +11,14 @@ import numpy as np
 from processors.fusion.integrity import risk
 from schemas.config.verdicts import Verdicts
 from schemas.records.rows import Rows
-from streams.cache.folders import cache_folder
+from streams.cache.folders import cached_path
 from streams.cache.kernels import source_digest
 
 
 @cache
 def cached_thresholds(settings: Verdicts) -> Rows:
     inputs = source_digest(Path(risk.__file__).resolve()) + settings.model_dump_json()
-    path = cache_folder() / f"thresholds-{hashlib.sha256(inputs.encode()).hexdigest()[:20]}.npy"
+    path = cached_path(f"thresholds-{hashlib.sha256(inputs.encode()).hexdigest()[:20]}.npy")
     with contextlib.suppress(OSError, ValueError, EOFError):
         stored: Rows = np.load(path)
         return stored.astype(risk.CELL)
