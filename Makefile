@@ -2,13 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test bench chaos lint system-packages
+.PHONY: demo test bench chaos lint precompile kafka bytecode system-packages
 
 demo: .venv/runtime
 	$(BIN)/airside demo
 
-test: .venv/development system-packages
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(TESTS)
+# More workers than cores, since the tests on real servers mostly wait. tests/conftest.py orders the files.
+test: bytecode kafka
+	$(BIN)/python -m pytest -n 4 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 bench: .venv/benchmarks system-packages
 	$(BIN)/python -m benchmarks.speed $(BENCH)
@@ -21,6 +22,17 @@ lint: .venv/development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Otherwise each worker of the tests would do these for itself, at the same time.
+precompile: bytecode
+	$(BIN)/python -m streams.cli.precompile
+
+kafka: .venv/development system-packages
+	$(BIN)/python -c 'from streams.kafka.local_services import fetch_kafka; fetch_kafka()'
+
+# With PYTHONDONTWRITEBYTECODE, each command that a test starts would spend a second on this.
+bytecode: .venv/development
+	$(BIN)/python -m compileall -q schemas processors streams benchmarks tests
 
 system-packages:
 	@sh infra/system-packages.sh

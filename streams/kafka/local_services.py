@@ -46,7 +46,8 @@ def _run(command: Sequence[str | Path], purpose: str) -> None:
         raise ServiceError(f"could not {purpose}:\n{(result.stdout + result.stderr)[-2000:]}")
 
 
-def _class_path() -> str:
+def fetch_kafka() -> str:
+    """The class path of the broker, which is downloaded the first time."""
     pom = _kafka_files() / "pom.xml"
     folder = cache_folder() / f"kafka-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
     if not folder.is_dir():
@@ -80,7 +81,7 @@ def kafka_command(settings: Path, data: Path, cluster_id: str) -> list[str]:
     """Prepares the broker's folder, if it is new."""
     java = [_tool("java"), "-Xmx768m", "-Djava.net.preferIPv4Stack=true", "-XX:+UseSerialGC"]
     java += ["-XX:TieredStopAtLevel=1"]  # the optimising compiler costs more CPU than a trial wins back
-    java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", _class_path()]
+    java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", fetch_kafka()]
     if not (data / "meta.properties").exists():
         _run(
             [*java, "kafka.tools.StorageTool", "format", "-t", cluster_id, "-c", settings],

@@ -25,7 +25,10 @@ def call(*command, cwd):
     return done.stdout
 
 
-def test_every_command_starts_from_a_wheel_and_the_demo_from_a_git_url(tmp_path, site_file, cluster):
+def test_every_command_starts_from_a_wheel_and_the_demo_from_a_git_url(
+    tmp_path, site_file, cluster, monkeypatch
+):
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # every command would compile numba's source
     source, venv = tmp_path / "source", tmp_path / "venv"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".git", ".venv*", ".*_cache", "__pycache__"))
     git = "git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"
