@@ -84,6 +84,7 @@ class RunFolder:
                     writers = [tables, *map(stack.enter_context, sinks), report]
                     for batch in pipeline.run(feed):
                         summary.add_controls(batch)
+                        tables.write_given(batch, self.span.end_us)
                         tables.write_rows("verdicts", rows_within(placed_verdicts(batch, site), self.span))
                         for rows in smoothing.add(batch) if smoothing else ():
                             tables.write_rows("smoothed", rows)

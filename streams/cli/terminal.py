@@ -65,6 +65,11 @@ def print_summary(summary: dict[str, Any], alarms: Sequence[Alarm], folder: Path
     out.print(table, soft_wrap=False)
     out.print(f"\nTracks          {_counts(summary['tracks'])}")
     out.print(f"ADS-B verdicts  {_counts(summary['verdicts'])}")
+    for name, counts in summary.get("planning", {}).items():
+        if name != "monitoring" and counts:
+            out.print(
+                f"{name.capitalize():16}{f'{sum(counts.values()):,}' if name == 'plans' else _counts(counts)}"
+            )
     out.print(f"Alarms          {_counts(summary['alarms'])}")
     has_days = bool(alarms) and max(a.time_us for a in alarms) - min(a.time_us for a in alarms) > _DAY_US
     for alarm in sorted(alarms, key=lambda alarm: alarm.time_us):

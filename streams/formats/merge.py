@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from operator import itemgetter
 from typing import TypeVar
 
 import numpy as np
@@ -10,9 +9,9 @@ import numpy as np
 from schemas.records.batch import Batch
 from schemas.records.rows import Rows, join_rows
 from schemas.records.times import NEVER_US
+from streams.topology import order_time_us
 
 _Part = TypeVar("_Part")
-_ARRIVAL = itemgetter("arrival_time")
 
 
 def _in_step(
@@ -60,14 +59,14 @@ def merge_feeds(feeds: Sequence[Iterator[Rows]], key: str = "arrival_time_us") -
 
 
 def _last_arrival_us(batch: Batch) -> int | None:
-    lasts = [_ARRIVAL(records[-1]) for records in batch.by_name.values() if records]
+    lasts = [order_time_us(records[-1]) for records in batch.by_name.values() if records]
     return max([*lasts, *batch.feed["arrival_time_us"][-1:].tolist()], default=None)
 
 
 def split_batch(batch: Batch, time_us: int) -> tuple[Batch, Batch]:
     before, after = (Batch(feed=rows) for rows in _split_rows(batch.feed, time_us, "arrival_time_us"))
     for name, records in batch.by_name.items():
-        count = bisect_right(records, time_us, key=_ARRIVAL)
+        count = bisect_right(records, time_us, key=order_time_us)
         before.by_name[name], after.by_name[name] = records[:count], records[count:]
     return before, after
 
@@ -78,6 +77,6 @@ def merge_batches(feeds: Sequence[Iterator[Batch]]) -> Iterator[Batch]:
         merged = Batch(feed=_sorted_rows([part.feed for part in parts], "arrival_time_us"))
         for name in {name: None for part in parts for name, records in part.by_name.items() if records}:
             merged.by_name[name] = sorted(
-                (r for part in parts for r in part.by_name.get(name, ())), key=_ARRIVAL
+                (r for part in parts for r in part.by_name.get(name, ())), key=order_time_us
             )
         yield merged

@@ -28,6 +28,8 @@ def _arrow_type(avro: Any) -> pa.DataType:
         return _TYPES[avro]
     if avro["type"] == "array":
         return pa.list_(_arrow_type(avro["items"]))
+    if avro["type"] == "record":
+        return pa.struct([(field["name"], _arrow_type(field["type"])) for field in avro["fields"]])
     return _TYPES[avro.get("logicalType", avro["type"])]
 
 

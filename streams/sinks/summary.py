@@ -17,6 +17,7 @@ from streams.formats.archive.files import ALL_TIME, Span
 from streams.formats.ledger import Ledger
 from streams.formats.maps.reader import site_map
 from streams.formats.tables.csv_text import iso_times
+from streams.sinks.planning_counts import PlanningCounts
 
 _KEPT_ALARMS = 8
 
@@ -25,7 +26,7 @@ class Summary:
     def __init__(self, site: Site, span: Span = ALL_TIME) -> None:
         self._site, self._range = site, span
         self._controls: list[ControlRecord] = []
-        self._tally = Tally()
+        self._tally, self._planning = Tally(), PlanningCounts()
         self._ended: Counter[bool] = Counter()
         self._live: dict[int, bool] = {}
         """Whether each track is identified. Ended ones are only counted, so memory does not grow."""
@@ -38,9 +39,11 @@ class Summary:
     def add_controls(self, batch: Batch) -> None:
         """Those before a range of time hold within it too."""
         self._controls += batch.records.get("Control", ())
+        self._planning.add_given(batch)
 
     def add(self, batch: Batch) -> None:
         self._tally += batch.tally
+        self._planning.add(batch)
         for record in batch.records.get("Notes", ()):
             self._standing = record["notes"]
         tracks = batch.tracks
@@ -86,6 +89,7 @@ class Summary:
                 | {name: control.get(name) for name in ("action", "subject", "operator")}
                 for control in self._controls
             ],
+            **self._planning.as_json(),
             "notes": [
                 *["No track lies between --start and --end."] * (self._range != ALL_TIME and not start),
                 *(note["text"] for note in self._standing),

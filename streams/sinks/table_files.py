@@ -1,8 +1,9 @@
 """One output table, in each of the formats."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import BinaryIO, Literal, Protocol
+from typing import Any, BinaryIO, Literal, Protocol
 
 import numpy as np
 from fastavro import parse_schema
@@ -12,7 +13,15 @@ from schemas.config.site import Site
 from schemas.records.catalog import Record
 from schemas.records.rows import Rows
 from streams.formats.tables.csv_text import csv_lines, iso_times, record_cell
-from streams.sinks.table_schemas import RECORD_NAMES, table_columns, table_layout, table_schema
+from streams.sinks.table_schemas import (
+    GIVEN_TABLES,
+    PLANNING_TABLES,
+    RECORD_NAMES,
+    table_columns,
+    table_layout,
+    table_schema,
+    time_columns,
+)
 
 TableFormat = Literal["csv", "avro", "parquet"]
 FORMATS: tuple[TableFormat, ...] = "csv", "avro", "parquet"
@@ -46,6 +55,33 @@ class _CsvTable:
         pass
 
 
+class _PlanningCsvTable(_CsvTable):
+    """Its records have several times, and lists, which are written as JSON."""
+
+    def write_records(self, records: Sequence[Record]) -> None:
+        rows = [
+            {name: _as_json(value) if isinstance(value, list) else value for name, value in record.items()}
+            for record in records
+        ]
+        for name in set(time_columns(self._table)) - {"time"}:
+            dated = [row for row in rows if row.get(name) is not None]
+            for row, text in zip(dated, iso_times(np.array([row[name] for row in dated], int)), strict=True):
+                row[name] = text
+        super().write_records(rows)
+
+
+def _as_json(values: list[Any]) -> str:
+    return json.dumps(_rounded(values), separators=(",", ":"), ensure_ascii=False, default=int)
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _rounded(part) for name, part in value.items()}
+    if isinstance(value, list):
+        return [*map(_rounded, value)]
+    return round(value, 2) if isinstance(value, float) else value
+
+
 class _AvroTable:
     def __init__(self, stream: BinaryIO, table: str, site: Site) -> None:
         self._writer = Writer(stream, parse_schema(table_schema(table)), codec="deflate")
@@ -67,7 +103,9 @@ def open_table(stream: BinaryIO, table: str, table_format: TableFormat, site: Si
         from streams.sinks.parquet import ParquetTable
 
         return ParquetTable(stream, table, site.sensor_names)
-    return (_CsvTable if table_format == "csv" else _AvroTable)(stream, table, site)
+    if table_format == "avro":
+        return _AvroTable(stream, table, site)
+    return (_PlanningCsvTable if table in GIVEN_TABLES | PLANNING_TABLES else _CsvTable)(stream, table, site)
 
 
 def is_own_table(table: str, path: Path) -> bool:
@@ -92,4 +130,7 @@ def _is_own_parquet(table: str, path: Path) -> bool:
 
 
 def _are_own(table: str, headings: list[str]) -> bool:
-    return len(headings) > 3 and headings == table_columns(table)[: len(headings)]  # a release only adds some
+    columns = table_columns(table)
+    return (
+        len(headings) >= min(4, len(columns)) and headings == columns[: len(headings)]
+    )  # a release only adds

@@ -21,7 +21,17 @@ TABLES = {
 }
 """Those that every run writes, each with the name of its record."""
 OPTIONAL_TABLES = {"reports": "Report", "smoothed": "Track"}
-RECORD_NAMES = TABLES | OPTIONAL_TABLES
+GIVEN_TABLES = {"plan_log": "FlightPlan", "clearance_log": "Clearance"}
+"""What the run was given. They are not named for their topics, since a user's own files often are."""
+PLANNING_TABLES = {
+    "flights": "Flight",
+    "routes": "Route",
+    "advice": "Advice",
+    "guidance": "Guidance",
+    "lights": "Lights",
+}
+"""Each of these, and of those before, is written only if it has a record."""
+RECORD_NAMES = TABLES | OPTIONAL_TABLES | GIVEN_TABLES | PLANNING_TABLES
 _ONLY_IN_AVRO = ("site", "tick_targets")
 _FIRST_IN_REPORTS = ("site", "time", "sensor", "address", "lat", "lon", "track_id", "outcome")
 
@@ -84,6 +94,12 @@ def table_schema(table: str) -> Schema:
 def table_layout(table: str) -> RowLayout:
     """Of a table whose records are held as rows."""
     return RowLayout(_extended(table))
+
+
+def time_columns(table: str) -> list[str]:
+    types = ((field["name"], field["type"]) for field in table_schema(table)["fields"])
+    plain = ((name, kind[-1] if isinstance(kind, list) else kind) for name, kind in types)
+    return [name for name, kind in plain if isinstance(kind, dict) and "logicalType" in kind]
 
 
 def table_columns(table: str) -> list[str]:

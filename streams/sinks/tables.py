@@ -17,7 +17,7 @@ from schemas.records.rows import Rows
 from streams.sinks.alarm_targets import AlarmTargets
 from streams.sinks.staging import Staging
 from streams.sinks.table_files import FORMATS, TableFile, TableFormat, is_own_table, open_table
-from streams.sinks.table_schemas import RECORD_NAMES, TABLES
+from streams.sinks.table_schemas import GIVEN_TABLES, PLANNING_TABLES, RECORD_NAMES, TABLES
 
 _CHUNK_RECORDS = 8192
 
@@ -50,21 +50,24 @@ class Tables:
     def __enter__(self) -> Self:
         with ExitStack() as opened:
             for table, path in table_paths(self._folder, self._format, self._extras).items():
-                stream = opened.enter_context(self._staging.add(path).open("wb"))
-                self._files[table] = open_table(stream, table, self._format, self._site)
-                opened.callback(self._files[table].close)
-            for path in outdated_tables(self._folder, self._format, self._extras):
-                self._staging.remove(path)
+                self._open(table, path, opened)
             self._alarms = opened.enter_context(closing(sqlite3.connect("")))
             self._alarms.execute("create table steps (time, alarm_id, record)")
             self._opened = opened.pop_all()
         return self
+
+    def _open(self, table: str, path: Path, opened: ExitStack) -> None:
+        stream = opened.enter_context(self._staging.add(path).open("wb"))
+        self._files[table] = open_table(stream, table, self._format, self._site)
+        opened.callback(self._files[table].close)
 
     def __exit__(self, failure: type[BaseException] | None, error: BaseException | None, _: object) -> None:
         with self._opened:
             if isinstance(error, sqlite3.Error):
                 raise InputError(f"cannot keep the alarms in a temporary file: {error}") from None
             if failure is None:
+                for path in outdated_tables(self._folder, self._format, [*self._files]):
+                    self._staging.remove(path)
                 steps = self._alarms.execute("select record from steps order by time, alarm_id, rowid")
                 self.write_records("alarms", (json.loads(record) for (record,) in steps))
 
@@ -80,6 +83,21 @@ class Tables:
         for table, name in TABLES.items():
             if name != "Alarm" and name not in ROW_PARTS:
                 self.write_records(table, batch_records(batch, name, self._site))
+        for table, name in PLANNING_TABLES.items():
+            self._write_if_any(table, batch.by_name.get(name))
+
+    def write_given(self, batch: Batch, end_us: int) -> None:
+        """Plans and clearances. Those before a range of time hold within it too."""
+        for table, name in GIVEN_TABLES.items():
+            self._write_if_any(table, [it for it in batch.by_name.get(name, ()) if it["time"] < end_us])
+
+    def _write_if_any(self, table: str, records: Sequence[Record] | None) -> None:
+        if records and table not in self._files:
+            path = self._folder / f"{table}.{self._format}"
+            if path.is_file() and not is_own_table(table, path):
+                raise InputError(f"cannot write to {path}: that would replace a file that no run wrote")
+            self._open(table, path, self._opened)
+        self.write_records(table, records or ())
 
     def write_rows(self, table: str, rows: Rows) -> None:
         if len(rows) and table in self._files:

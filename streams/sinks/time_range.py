@@ -16,6 +16,14 @@ from streams.formats.merge import split_batch
 
 CLOSING_US = 40 * US_PER_S
 """Input is read this far beyond the end: the latest report that can still be used comes sooner."""
+_STANDING = {
+    "TrackArea": "track_id",
+    "Flight": "flight_id",
+    "Route": "track_id",
+    "Advice": "advice_id",
+    "Lights": "",
+}
+"""The records that hold until a later one with the same value of that field."""
 
 
 def rows_within(rows: Rows, span: Span, key: str = "time_us") -> Rows:
@@ -43,12 +51,12 @@ def input_for(span: Span, source: Iterable[Rows | Batch], lookahead_us: int = 0)
 
 
 class TimeRange:
-    """What still stands at the start, an alarm or a track's area, is stated again at that time."""
+    """What still stands at the start, such as an alarm or a track's area, is stated again at that time."""
 
     def __init__(self, site: Site, span: Span) -> None:
         self._names, self._span = site.sensor_names, span
         self._alarms: dict[str, Alarm] = {}
-        self._areas: dict[int, Record] = {}
+        self._standing: dict[str, dict[object, Record]] = {name: {} for name in _STANDING}
         self._has_begun = False
 
     def within(self, batch: Batch, reports: Rows) -> Batch:
@@ -69,8 +77,9 @@ class TimeRange:
             if self._has_begun:
                 raised = {"time_us": span.start_us, "state": AlarmState.RAISED}
                 alarms = [*(replace(step, **raised) for step in self._alarms.values()), *alarms]  # type: ignore[arg-type]
-                areas = [area | {"time": span.start_us} for area in self._areas.values()]
-                records["TrackArea"] = areas + records.get("TrackArea", [])
+                for name, standing in self._standing.items():
+                    again = [record | {"time": span.start_us} for record in standing.values()]
+                    records[name] = again + records.get(name, [])
         counted = rows_within(reports, span, "arrival_time_us")
         tally = tally_outcomes(self._names, counted["sensor"], counted["outcome"])
         if span.holds(min(_arrivals_us(batch), default=span.end_us)):  # telemetry, which has no such rows
@@ -91,9 +100,11 @@ class TimeRange:
             self._alarms[step.alarm_id] = step
             if step.state == AlarmState.CLEARED:
                 del self._alarms[step.alarm_id]
-        self._areas |= {
-            it["track_id"]: it for it in batch.by_name.get("TrackArea", ()) if it["time"] < start_us
-        }
+        for name, key in _STANDING.items():
+            for record in (it for it in batch.by_name.get(name, ()) if it["time"] < start_us):
+                self._standing[name][record.get(key)] = record
+                if record.get("has_ended") or record.get("state") == "ended":
+                    del self._standing[name][record.get(key)]
         has_ended = np.logical_and(tracks["state"] == TrackState.ENDED, tracks["time_us"] < start_us)
         for track_id in tracks["track_id"][has_ended].tolist():
-            self._areas.pop(track_id, None)
+            self._standing["TrackArea"].pop(track_id, None)

@@ -1,10 +1,10 @@
-"""Reads one site's tracks and alarms back from the cluster, as batches."""
+"""Reads one site's tracks, alarms, flights and lights back from the cluster, as batches."""
 
 import heapq
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Self
 
@@ -24,18 +24,18 @@ from schemas.records.batch import Batch
 from schemas.records.surveillance import TRACK, Alarm, AlarmState
 from streams.kafka.cluster import TIMEOUT_S, Cluster
 from streams.kafka.messages import Item, Reader, alarm_of, field_reader, to_batch
-from streams.kafka.reading import read_partitions
-from streams.topology import STAGES, STATUS_TOPIC
+from streams.kafka.reading import read_partitions, starts_at
+from streams.topology import STAGES, STATUS_TOPIC, TOPICS
 
 _BATCH_ITEMS = 5000
 _MAX_HELD_ITEMS = 200_000
 _POLL_S = 0.05
+_PLANNING = {"flights": "Flight", "guidance": "Lights", "clearances": "Monitoring"}
+"""By topic, the records that ASTERIX carries something of."""
+_TOLD_AGAIN_MS = 70_000
+"""A flight and the lights are told once a minute."""
 _tick_size = field_reader(TRACK, "tick_targets")
 _WATCHED_STAGES = [stage for stage in STAGES if stage in ("associate", "fuse", "guard")]
-
-
-def _batch(items: Sequence[Item]) -> Batch:
-    return to_batch([item for item in items if item.name in ("Track", "Alarm")])
 
 
 def _in_whole_ticks(tracks: Iterable[Item]) -> Iterator[Item]:
@@ -58,21 +58,24 @@ def _in_whole_ticks(tracks: Iterable[Item]) -> Iterator[Item]:
 class Picture:
     def __init__(self, cluster: Cluster, site: Site) -> None:
         self._cluster, self._site = cluster, site
-        self._reader = Reader("export", {site.name: site}, cluster.partitions())
+        partitions = cluster.partitions()
+        self._reader = Reader("export", {site.name: site}, partitions)
+        self._planning_topics = [topic for topic in _PLANNING if topic in partitions]
         self._next_alarm = OFFSET_BEGINNING
         self.unreadable = 0
 
     def history(self) -> Iterator[Batch]:
         """All that is committed, in order of time."""
         alarms = sorted(self._stored("alarms"), key=lambda item: item.time_us)
-        merged = heapq.merge(_in_whole_ticks(self._stored("tracks")), alarms, key=lambda item: item.time_us)
+        streams = _in_whole_ticks(self._stored("tracks")), alarms, *map(self._stored, self._planning_topics)
+        merged = heapq.merge(*streams, key=lambda item: item.time_us)
         items: list[Item] = []
         for _, moment in groupby(merged, lambda item: item.time_us):
             items += moment
             if len(items) >= _BATCH_ITEMS:
-                yield _batch(items)
+                yield to_batch(items)
                 items = []
-        yield _batch(items)
+        yield to_batch(items)
 
     def open_alarms(self) -> list[Alarm]:
         """Those raised and not yet cleared. `follow` goes on from here."""
@@ -84,6 +87,20 @@ class Picture:
             self._next_alarm = item.offset + 1
         return list(latest.values())
 
+    def latest(self, topic: str, key: str = "") -> list[Item]:
+        """Of the records of the last minute, the last with each value of `key`."""
+        if (start := self._recent(topic)) is None:
+            return []
+        return [
+            *{
+                item.body.get(key): item for item in self._items(read_partitions(self._cluster, [start]))
+            }.values()
+        ]
+
+    def _recent(self, topic: str) -> TopicPartition | None:
+        starts = starts_at(self._cluster, topic, time.time_ns() // 1_000_000 - _TOLD_AGAIN_MS)
+        return next((it for it in starts if it.partition == self._reader.homes[self._site.name]), None)
+
     def was_open(self, alarm_id: str, time_us: int) -> bool:
         """Whether it has been raised, and was not cleared before that time."""
         steps = [item.body for item in self._stored("alarms") if item.body["alarm_id"] == alarm_id]
@@ -93,9 +110,16 @@ class Picture:
         """What is committed from now on. A batch comes at short intervals, empty if need be."""
         consumer = self._cluster.consumer(self._cluster.group("reader"))
         try:
-            consumer.assign([self._start("tracks", OFFSET_END), self._start("alarms", self._next_alarm)])
+            starts = [self._start("tracks", OFFSET_END), self._start("alarms", self._next_alarm)]
+            standing = []
+            for topic in self._planning_topics:
+                starts.append(self._start(topic, OFFSET_BEGINNING if TOPICS[topic].is_kept else OFFSET_END))
+            consumer.assign(starts)
+            for topic in (topic for topic in self._planning_topics if not TOPICS[topic].is_kept):
+                standing += self.latest(topic, "flight_id")
+            yield to_batch(standing)
             while not stop.is_set():
-                yield _batch(list(self._items(consumer.consume(_BATCH_ITEMS, _POLL_S))))
+                yield to_batch(list(self._items(consumer.consume(_BATCH_ITEMS, _POLL_S))))
         finally:
             consumer.close()
 
@@ -108,11 +132,10 @@ class Picture:
     def _items(self, messages: Iterable[Message]) -> Iterator[Item]:
         for message in messages:
             if message.error() is None and message.key() == self._site.name.encode():
-                item = self._reader.read(
-                    (message.topic() or "").removeprefix(self._cluster.prefix), message, 0
-                )
+                topic = (message.topic() or "").removeprefix(self._cluster.prefix)
+                item = self._reader.read(topic, message, 0)
                 self.unreadable += item.site is None
-                yield from [item] if item.site else []
+                yield from [item] if item.site and item.name == _PLANNING.get(topic, item.name) else []
 
 
 class Progress:

@@ -37,9 +37,16 @@ def by_tshark(blocks):
                     name = name.split("_", 2)[2]
                 if name and not len(field):
                     is_text = name in ("245_TID", "380_ID", "170_AI1", "171_AI2", "100_RT1", "100_RT2")
+                    is_text |= name in ("100_SB", "100_G", "390_AST", "390_RWY") or name.startswith("390_RDS")
+                    name = _numbered(name, record) if name.startswith("610_") else name
                     record[name] = field.get("show").strip() if is_text else _number(field.get("show"))
             records.append(record)
     return records
+
+
+def _numbered(name, record):
+    """Of a repeated item."""
+    return next(key for at in range(256) if (key := f"{name[:3]}_{at}{name[3:]}") not in record)
 
 
 def _number(text):
@@ -74,9 +81,17 @@ def _flatten(name, item):
 
     if isinstance(item.rule, base.RuleVariationDependent):
         return {
-            name: item.rule._variation((9, 2)).get_item("RAS").as_uint() << 2
-        }  # I004/120 of a runway alert
+            name: item.unparse().to_uinteger()
+        }  # I004/120's class, whose meaning depends on the type of message
     variation = item.variation
+    if isinstance(variation, base.Repetitive):
+        return {
+            key: value
+            for at, group in enumerate(variation.arg)
+            for field in group.arg
+            if isinstance(field, base.Item)
+            for key, value in _flatten(f"{name}_{at}_{field.arg.cv_name}", field.arg).items()
+        }
     if isinstance(variation, base.Element):
         content = getattr(variation.rule, "content", None)
         if hasattr(content, "as_quantity"):

@@ -1,24 +1,31 @@
 """Batches to data blocks, in order of time: tracks, then alerts, then heartbeats."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from processors.planning.clearances import kinds as clearance_kinds
+from processors.planning.resolution import kinds as taxiway_kinds
 from processors.safety.runway.alerts import ALERTS
 from processors.safety.runway.conflicts import CONFLICT_KINDS
 from schemas.config.site import Site
 from schemas.records.batch import Batch
+from schemas.records.catalog import Record
 from schemas.records.rows import ABSENT, Rows
 from schemas.records.surveillance import TRACK, Alarm, AlarmState, TrackState
 from schemas.records.times import NEVER_US, US_PER_S
 from streams.formats.asterix.encoder import END_OF_CONFLICT, Alert, Encoder, Service
 from streams.formats.asterix.packing import pack_blocks
+from streams.sinks.asterix.planning import Planning, clearances_of
 
-MESSAGE_TYPES = {alert.kind: alert.cat004_type for alert in ALERTS if alert.cat004_type} | {
-    kind: number for kind, number in CONFLICT_KINDS if number
-}
+MESSAGE_TYPES = (
+    {alert.kind: alert.cat004_type for alert in ALERTS if alert.cat004_type}
+    | {kind: number for kind, number in CONFLICT_KINDS if number}
+    | clearance_kinds.CAT004_TYPES
+    | taxiway_kinds.CAT004_TYPES
+)
 """I004/000, by kind of alarm. Any other runway conflict is one of an arrival or of a departure."""
 _ARRIVAL, _DEPARTURE = 9, 12
 _LANDED_US = 90 * US_PER_S
@@ -36,7 +43,7 @@ DEGRADING_KINDS = (
 _FORGOTTEN_US = 60 * US_PER_S
 """A track that went without its last record gives its number up after this long."""
 _CATEGORY_ORDER = (11, 62, 4, 65)
-_Beat = tuple[int, Service, bool]
+_Beat = tuple[int, Service, bool, bool]
 
 
 @dataclass(slots=True)
@@ -50,6 +57,7 @@ class _Numbered:
 class AsterixService:
     def __init__(self, site: Site) -> None:
         self._settings, self._encoder = site.asterix_out, Encoder(site)
+        self._planning = Planning(site)
         self._tracks: dict[int, _Numbered] = {}
         self._numbers_in_use: set[int] = set()
         self._open: dict[str, tuple[int, int, Alarm]] = {}
@@ -70,14 +78,20 @@ class AsterixService:
         # A heartbeat at one absurd time must not silence those that follow it.
         sent_us = range(self._beat_us - _FORGOTTEN_US, self._beat_us + 1)
         due_us = {time_us for time_us in np.unique(seconds * US_PER_S).tolist() if time_us not in sent_us}
-        moments_us = sorted({*steps, *due_us, *np.unique(tracks["time_us"]).tolist()})
+        lights_us, planning = self._planning.receive(batch), self._planning
+        moments_us = sorted({*steps, *lights_us, *due_us, *np.unique(tracks["time_us"]).tolist()})
         ends = np.searchsorted(tracks["time_us"], moments_us, side="right").tolist()
         updates = tracks[["track_id", "callsign", "on_ground", "state"]].tolist()
         numbered: list[tuple[int, bool]] = []
         alerts: list[Alert] = []
-        beats = []
+        beats, plans, bars = [], dict[int, Record](), dict[int, dict[int, bool]]()
         for time_us, end in zip(moments_us, ends, strict=True):
             tick = updates[len(numbered) : end]
+            if planning.advance(time_us) or (time_us in due_us and self.is_connected):
+                bars[time_us] = planning.stop_bars(time_us)
+            for at, (track_id, *_) in enumerate(tick if planning.plans else (), len(numbered)):
+                if track_id in planning.plans:
+                    plans[at] = planning.plans[track_id]
             numbered += [self._number(time_us, *update[:3]) for update in tick]
             changed = {alarm.alarm_id: self.follow(alarm) for alarm in steps.get(time_us, ())}
             if time_us in due_us:
@@ -91,11 +105,12 @@ class AsterixService:
                 )
             alerts += filter(None, changed.values())
             self._release([track_id for track_id, *_, state in tick if state == TrackState.ENDED])
-        return self._encode(tracks, numbered, alerts, beats)
+        return self._encode(tracks, numbered, alerts, beats, plans, bars)
 
     def heartbeat(self, time_us: int) -> Iterator[bytes]:
         """For a host with a clock, to call each second while no tracks come."""
-        return self._encode(TRACK.blank(0), [], [], [self._beat(time_us)])
+        self._planning.advance(time_us)
+        return self._encode(TRACK.blank(0), [], [], [self._beat(time_us)], {}, {})
 
     def follow(self, alarm: Alarm) -> Alert | None:
         """Take note of a step in an alarm's life. Returns its message, if it has one."""
@@ -126,12 +141,14 @@ class AsterixService:
             track_numbers=(first[0], second[0]),
             callsigns=(first[1], second[1]),
             places=(place, other_place),
+            clearances=clearances_of(alarm),
         )
 
     def _beat(self, time_us: int) -> _Beat:
         service = Service.DEGRADED if self._troubles else Service.OPERATIONAL
         is_overloaded = time_us - self._overloaded_us < US_PER_S
-        return time_us, service if self.is_connected else Service.NOT_CONNECTED, is_overloaded
+        service = service if self.is_connected else Service.NOT_CONNECTED
+        return time_us, service, is_overloaded, self._planning.is_monitoring
 
     def _encode(
         self,
@@ -139,11 +156,15 @@ class AsterixService:
         numbers: Sequence[tuple[int, bool]],
         alerts: Sequence[Alert],
         beats: Sequence[_Beat],
+        plans: Mapping[int, Record],
+        bars: Mapping[int, Mapping[int, bool]],
     ) -> Iterator[bytes]:
+        """`plans` are by row of `tracks`, and `bars` by time."""
         records: dict[tuple[int, int], list[bytes]] = defaultdict(list)
         numbered = np.array(numbers, np.int64).reshape(-1, 2)
         encoder, has_number = self._encoder, numbered[:, 0] != ABSENT
         tracks, numbered = tracks[has_number], numbered[has_number]
+        flights = [*map(plans.get, np.flatnonzero(has_number).tolist())] if plans else []
 
         def add(category: int, times_us: Sequence[int], packed: Sequence[bytes]) -> None:
             for time_us, record in zip(times_us, packed, strict=True):
@@ -152,7 +173,14 @@ class AsterixService:
         wanted = self._settings.categories
         for category, encode in ((11, encoder.cat011), (62, encoder.cat062)):
             if len(tracks) and category in wanted:
-                add(category, tracks["time_us"].tolist(), encode(tracks, *numbered.T))
+                add(
+                    category,
+                    tracks["time_us"].tolist(),
+                    encode(tracks, numbered[:, 0], numbered[:, 1], flights),
+                )
+        for time_us, is_lit in bars.items():
+            if is_lit and 11 in wanted:
+                add(11, [time_us], encoder.hold_bars(time_us, is_lit))
         if alerts and 4 in wanted:
             add(4, [alert.time_us for alert in alerts], encoder.alerts(alerts))
         for category, encode_beats in ((4, encoder.alive), (65, encoder.cat065)):

@@ -150,9 +150,16 @@ PRESENCE = {
     11: " M   M   M   M   M   M   X   M   M   O   O",
     12: " M   M   M   M   M   M   X   M   M   O   O",
     13: " M   M   M   M   M   M   X   M   M   O   O",
+    14: " M   M   M   M   M   M   X   M   O   O   O",
     15: " M   M   M   M   O   M   X   M   O   O   O",
+    16: " M   M   M   M   X   M   X   M   O   O   X",
     17: " M   M   M   O   O   M   X   X   X   X   X",
     30: " M   M   M   M   O   M   X   O   O   O   O",
+    38: " M   M   M   M   M   M   X   O   M   O   O",
+    39: " M   M   M   M   X   M   X   O   M   O   X",
+    40: " M   M   M   M   X   M   X   O   M   O   X",
+    42: " M   M   M   M   X   M   X   M   O   O   X",
+    43: " M   M   M   M   X   M   X   M   X   O   X",
 }
 """Mandatory, optional and never present, by message type: the tables under I004/000 in edition 1.12."""
 
