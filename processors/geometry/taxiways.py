@@ -5,6 +5,7 @@ An edge is a piece of centre line between two nodes. Arc `2 * edge` is the edge 
 """
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -22,6 +23,8 @@ from processors.geometry.runways import Point
 
 _ON_LINE_M, _LEAD_IN_M = 15.0, 150.0
 """A stand this near a line is on it. One that is further gets a straight lead-in line, up to this long."""
+_STAND_RADIUS_M = 40.0
+"""A line this near a stand is that stand's own, and no lane for others."""
 _HOLD_ASIDE_M = 30.0
 _GUARDS_WITHIN_M = 200.0
 """A holding position guards the nearest runway whose centre line is this near."""
@@ -201,10 +204,25 @@ def _links(
     places = np.array([spot for _, spot in spots], object)
     links = [CentreLine(link, "gap") for link in gaps(shapes, may_go_on, places, walls)]
     lanes = shapes[[line.kind != "runway" for line in lines]]
-    for at, lane in shapely.STRtree(lanes).query_nearest(places, _LEAD_IN_M, all_matches=False).T:
-        if (link := shapely.shortest_line(lanes[lane], places[at])).length > _ON_LINE_M:
-            links.append(CentreLine(link, "stand", spots[at][0].name, max_span_m=max_span_m(spots[at][0])))
+    tree, parked = shapely.STRtree(lanes), shapely.multipoints(places)
+    for feature, spot in spots:
+        if way := _lead_in(feature, spot, lanes[np.sort(tree.query(spot, "dwithin", _LEAD_IN_M))], parked):
+            links.append(CentreLine(way, "stand", feature.name, max_span_m=max_span_m(feature)))
     return links
+
+
+def _lead_in(feature: MapFeature, spot: Shape, lanes: Shape, parked: Shape) -> Shape | None:
+    """From the lane behind the stand, if its `direction` says where that is; else from the nearest."""
+    if not len(lanes) or shapely.distance(lanes, spot).min() <= _ON_LINE_M:
+        return None
+    if re.fullmatch(r"\d+(\.\d*)?", feature.tag("direction")):
+        nose_rad = math.radians(float(feature.tag("direction")))
+        tail = spot.x - _LEAD_IN_M * math.sin(nose_rad), spot.y - _LEAD_IN_M * math.cos(nose_rad)
+        behind = shapely.intersection(lanes, shapely.LineString([spot.coords[0], tail]))
+        lanes = lanes if shapely.is_empty(behind).all() else behind[~shapely.is_empty(behind)]
+    ways = shapely.shortest_line(lanes, spot)
+    is_neighbours = shapely.dwithin(parked.difference(spot), shapely.get_point(ways, 0), _STAND_RADIUS_M)
+    return ways[np.argmin(shapely.length(ways) + _LEAD_IN_M * is_neighbours)]
 
 
 def _stop(stand: Shape, lines: list[CentreLine], tree: Shape) -> Shape:

@@ -122,7 +122,16 @@ def read_tracks(site: Site, path: Path, notes: list[str]) -> Rows:
     if not any(table.cells["trackid"]) and (table.rows["address"] == ABSENT).any():
         raise InputError(f"{path} needs a track_id column, or an address in every row")
     tracks = TRACK.blank(len(table.rows))
-    for name in ("time_us", "address", "vx_mps", "vy_mps", "sigma_x_m", "sigma_y_m", "on_ground"):
+    for name in (
+        "time_us",
+        "address",
+        "vx_mps",
+        "vy_mps",
+        "sigma_x_m",
+        "sigma_y_m",
+        "on_ground",
+        "target_class",
+    ):
         tracks[name] = table.rows[name]
     tracks["x_m"], tracks["y_m"], tracks["track_id"] = table.x_m, table.y_m, table.objects("trackid")
     tracks["state"] = np.where(table.cells["state"] == "ended", TrackState.ENDED, TrackState.CONFIRMED)

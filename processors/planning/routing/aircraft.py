@@ -1,9 +1,11 @@
 """The size and wake category of common aircraft, by ICAO type designator."""
 
+import re
 from typing import NamedTuple
 
 from processors.geometry.centre_lines import CODE_SPANS_M
 from processors.geometry.runways import Runway
+from schemas.errors import InputError
 
 _TYPES = {
     "L": """
@@ -61,3 +63,12 @@ TYPES = {
 
 def aircraft_type(designator: str | None) -> AircraftType | None:
     return TYPES.get((designator or "").strip().upper())
+
+
+def span_m(text: str | None) -> float:
+    """Of a type designator, or a number of metres; 0 if there is neither. Raises `InputError`."""
+    if known := aircraft_type(text):
+        return known.span_m
+    if text and not (found := re.fullmatch(r"\s*(\d{1,3}(?:\.\d+)?)\s*m?\s*", text)):
+        raise InputError(f"the aircraft type {text!r:.40} is unknown. Give its wingspan in metres instead.")
+    return float(found[1]) if text and found else 0.0

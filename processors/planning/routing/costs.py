@@ -2,6 +2,7 @@
 
 import numpy as np
 import shapely
+from scipy.spatial import cKDTree
 
 from processors.core.kernel import Floats
 from processors.geometry.polylines import turns_deg
@@ -11,8 +12,12 @@ from processors.planning.routing.search import Turns
 MAX_TURN_DEG = 135.0
 _EASY_TURN_DEG, _TIGHT_TURN_M = 100.0, 500.0
 _M_PER_DEG = 50.0 / 90
-_STRIP_M, _STRIP_RATE, _RUNWAY_RATE = 75.0, 5.0, 10.0
-_NEAR_STAND_M, _NEAR_STAND_RATE = 60.0, 2.0
+_RUNWAY_RATE = 10.0
+_NEAR_RUNWAY = (60.0, 90.0, 300.0), (4.0, 0.4, 0.0)
+"""By distance from a centre line, what a metre costs extra: first the strip, then the exits and queues."""
+_NEAR_STAND = (50.0, 70.0), (1.0, 0.0)
+"""The same by distance from a stand. Through traffic keeps off the lanes that push-backs block."""
+_LEAD_IN_M = 30.0
 _KIND_RATES = {"stand": 5.0, "gap": 3.0, "taxilane": 1.5}
 
 
@@ -35,12 +40,15 @@ def allowed_turns(graph: TaxiGraph) -> Turns:
 def usual_rates(graph: TaxiGraph) -> Floats:
     """For each arc, the cost of a metre."""
     places = shapely.line_interpolate_point(graph.shapes[:, None], np.linspace(0.1, 0.9, 5), normalized=True)
-    strips = shapely.union_all([runway.outline(_STRIP_M) for runway in graph.airport.runways])
-    stands = shapely.MultiPoint([stand.point for stand in graph.stands])
-    shapely.prepare([strips, stands])
+    runways = shapely.MultiLineString([(it.start, it.point(it.length_m)) for it in graph.airport.runways])
     rates = np.array([_KIND_RATES.get(edge.kind, 1.0) for edge in graph.edges])
-    rates += (_STRIP_RATE - 1) * shapely.intersects(strips, places).mean(axis=1)
-    rates += (_NEAR_STAND_RATE - 1) * shapely.dwithin(stands, places, _NEAR_STAND_M).mean(axis=1)
+    if not runways.is_empty:
+        rates += np.interp(shapely.distance(runways, places), *_NEAR_RUNWAY).mean(axis=1)
+    if graph.stands:
+        away_m, _ = cKDTree([stand.point for stand in graph.stands]).query(shapely.get_coordinates(places))
+        lead_ins = shapely.STRtree(graph.shapes[[edge.kind == "stand" for edge in graph.edges]])
+        away_m[lead_ins.query(places.ravel(), "dwithin", _LEAD_IN_M)[0]] = 0.0
+        rates += np.interp(away_m, *_NEAR_STAND).reshape(places.shape).mean(axis=1)
     rates[[edge.runway is not None for edge in graph.edges]] = _RUNWAY_RATE
     bends_m = _M_PER_DEG * turns_deg(graph.leaving_deg, graph.reaching_deg)
     return np.asarray(np.repeat(rates, 2) + bends_m / graph.lengths_m)

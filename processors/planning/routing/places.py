@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _KIND = re.compile(
 _ALPHABET = """alfa alpha bravo charlie delta echo foxtrot golf hotel india juliet juliett kilo lima mike
     november oscar papa quebec romeo sierra tango uniform victor whiskey whisky xray x-ray yankee zulu"""
 _LETTERS = {word: word[0] for word in _ALPHABET.split()}
+_ENDS = "runway", "stand", "hold"
 _WORDS = {"runway": "runway", "stand": "stand", "hold": "holding point", "taxiway": "taxiway"}
 
 
@@ -83,8 +84,6 @@ class Places:
                 plain(e.name): Taxiway(e.name) for e in graph.edges if e.kind in ("taxiway", "taxilane")
             },
         }
-        for stand in graph.stands:  # "101 T2" also answers to its number
-            self._named["stand"].setdefault(plain(stand.name.partition(" ")[0]), stand)
         for named in self._named.values():
             named.pop("", None)
 
@@ -108,6 +107,14 @@ class Places:
         what = f"{', '.join(some)} or {last}" if some else last
         advice = f" Did you mean {' or '.join(close)}?" if close else ""
         raise RouteError(f"the map has no {what} {text!r:.80}.{advice}")
+
+    def ends(self, start: str, end: str, heading_deg: float | None = None) -> tuple[Place, Place]:
+        """A name that both a runway and a stand have is the runway's, unless the other end is a runway."""
+        first, last = (self.place(text, _ENDS) for text in (start, end))
+        if isinstance(first, RunwayEnd) and isinstance(last, RunwayEnd):
+            stands = [self.find(text, ("stand",)) for text in (start, end)]
+            first, last = (stands[0], last) if stands[0] else (first, stands[1] or last)
+        return replace(first, heading_deg=heading_deg) if isinstance(first, Spot) else first, last
 
     def spot(self, lat: float, lon: float) -> Spot:
         if abs(lat) > 90 or abs(lon) > 180:

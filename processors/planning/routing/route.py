@@ -47,7 +47,8 @@ class Route:
     lead_m: float = 0.0
     """The straight way from the start to the first leg, if the start is off the lines."""
     from_rest: bool = False
-    to_rest: bool = True
+    pace: float = 1.0
+    """The time that taxiing takes at this airport, over that of the model."""
 
     @classmethod
     def along(
@@ -73,7 +74,7 @@ class Route:
     @cached_property
     def times_s(self) -> Floats:
         """To each point, unimpeded, and without the time that a push-back adds."""
-        return taxi_times_s(self.points, self.along_m, self.from_rest, self.to_rest)
+        return taxi_times_s(self.points, self.along_m, self.from_rest) * self.pace
 
     @property
     def length_m(self) -> float:
@@ -154,9 +155,7 @@ class Route:
             for at, (leg, start_m) in enumerate(zip(self.legs, self.leg_starts_m.tolist(), strict=False))
             if start_m < at_m or not at
         ]
-        return replace(
-            self, points=stretch(self.points, self.along_m, 0.0, at_m), legs=tuple(legs), to_rest=True
-        )
+        return replace(self, points=stretch(self.points, self.along_m, 0.0, at_m), legs=tuple(legs))
 
     def to_holding_point(self) -> "Route":
         """As far as a taxi clearance goes: if it ends on a runway, only to where it waits for that."""

@@ -15,7 +15,9 @@ from processors.geometry.runways import Point
 from processors.geometry.taxiways import Stand, taxi_graph
 from processors.planning.routing.choices import FARTHEST_M, Role, choices, is_on_stand, named_arcs
 from processors.planning.routing.costs import allowed_turns, usual_rates
+from processors.planning.routing.movements import Movement, mapped
 from processors.planning.routing.places import Place, Places, RouteError, RunwayEnd, Spot, Taxiway, plain
+from processors.planning.routing.practice import Practice
 from processors.planning.routing.route import Route
 from processors.planning.routing.search import Choices, cheapest
 from schemas.records.rows import Rows
@@ -34,12 +36,14 @@ def router_of(airport: AirportMap) -> "Router":
 
 
 class Router:
-    def __init__(self, airport: AirportMap) -> None:
+    def __init__(self, airport: AirportMap, history: Sequence[Movement] = ()) -> None:
+        """It learns from the movements that the map carries, and from `history`."""
         self.graph = graph = taxi_graph(airport)
         self.places = Places(graph)
         self.turns = allowed_turns(graph)
         self.rates = usual_rates(graph)
         """For each arc, the cost of a metre, in metres of ordinary taxiway."""
+        self.practice = Practice(graph, self.turns, [*mapped(airport), *history])
         self._spans_m = np.repeat([edge.max_span_m for edge in graph.edges], 2)
         self._has_name = np.repeat([bool(edge.name) for edge in graph.edges], 2).astype(bool)
         self._is_barred = np.array([(False, edge.is_one_way) for edge in graph.edges], bool).ravel()
@@ -63,12 +67,17 @@ class Router:
         `closed` has names of taxiways, runways and areas, and `avoid` has arcs. With `as_told` the route
         breaks a rule of the map where its places leave no other way, since a controller may order that.
         """
+        self.check_map()
         places, is_barred = [start, *via, end], self.barred(span_m, closed)
         roles: list[Role] = ["start", *["via"] * len(via), "end"]  # type: ignore[list-item]
         found = [self._choices(place, role) for place, role in zip(places, roles, strict=True)]
         if not as_told:
             self._check_end(end, span_m, closed)
-        rates = np.where(is_barred, self.rates * _FORBIDDEN_RATE if as_told else np.inf, self.rates)
+        likeliest = [
+            self.graph.nodes[self.graph.heads[it.arc[it.cost_m.argmin()]]] for it in (found[0], found[-1])
+        ]
+        rates = self.practice.rates(self.rates, *likeliest)
+        rates = np.where(is_barred, rates * _FORBIDDEN_RATE if as_told else np.inf, rates)
         rates[list(avoid)] = np.inf
         each = [rates * self._keeping_to(*pair) for pair in pairwise(places)]
         if not (legs := cheapest(self.turns, self.graph.lengths_m, found, each)):
@@ -76,7 +85,11 @@ class Router:
         route = Route.along(self.graph, legs)
         off_line = _off_line(start, route.points[0]), _off_line(end, route.points[-1])
         route = Route.along(self.graph, legs, *off_line) if any(off_line) else route
-        return replace(route, from_rest=is_on_stand(self.graph, start))
+        return replace(route, from_rest=is_on_stand(self.graph, start), pace=self.practice.pace)
+
+    def check_map(self) -> None:
+        if not any(edge.runway is None for edge in self.graph.edges):
+            raise RouteError("the site's map has no taxiways to plan a route on")
 
     def barred(self, span_m: float = 0.0, closed: Collection[str] = ()) -> Rows:
         """For each arc, whether a one-way rule, a restricted area, a closure or its size forbids it."""
@@ -115,8 +128,6 @@ class Router:
         return np.isin(np.arange(len(self.rates)) // 2, edges)
 
     def _choices(self, place: Place, role: Role) -> Choices:
-        if not any(edge.runway is None for edge in self.graph.edges):
-            raise RouteError("the site's map has no taxiways to plan a route on")
         if isinstance(place, Spot) and not math.isfinite(place.x_m + place.y_m):
             raise RouteError("a route needs a known position")
         found = choices(self.graph, place, role)

@@ -1,4 +1,4 @@
-"""Reads an airport map: GeoJSON, or an Overpass answer in JSON, with OpenStreetMap's tags."""
+"""Reads an airport map: GeoJSON or an Overpass answer in JSON, with OpenStreetMap's tags, or apt.dat."""
 
 import json
 import logging
@@ -21,6 +21,7 @@ from schemas.config.sensor import Position
 from schemas.config.site import Site
 from schemas.errors import InputError
 from streams.formats.content import Content, as_text, encoding_of
+from streams.formats.maps.apt_dat import apt_features, is_apt_dat
 
 MAX_MAP_BYTES = 128 << 20
 _BYTES_PER_VALUE = 150
@@ -40,7 +41,7 @@ Json = dict[str, Any]
 
 def is_map(path: Path) -> bool:
     start = as_text(Content(path).start[:_HEAD_BYTES]) if path.is_file() else ""
-    return start.lstrip().startswith(("{", "[")) and bool(_MAP_MARK.search(start))
+    return is_apt_dat(start) or (start.lstrip().startswith(("{", "[")) and bool(_MAP_MARK.search(start)))
 
 
 def load_map(path: Path | str) -> list[MapFeature]:
@@ -56,7 +57,7 @@ def site_map(site: Site) -> AirportMap:
 
 @lru_cache(maxsize=1)
 def _airport(path: str | None, raw: bytes, origin: Position) -> AirportMap:
-    features = _features(Path(path), raw) if path else []
+    features = _features(Path(path), raw, origin) if path else []
     if features:
         _check_near(features, origin, str(path))
     return AirportMap(features, origin)
@@ -80,7 +81,14 @@ def _least_distance_m(lat: Floats, lon: Floats, origin: Position) -> float:
     return float(_EARTH_RADIUS_M * np.arccos(np.clip(cosine.max(), -1, 1)))
 
 
-def _features(path: Path, raw: bytes) -> list[MapFeature]:
+def _features(path: Path, raw: bytes, near: Position | None = None) -> list[MapFeature]:
+    if is_apt_dat(as_text(raw[:_HEAD_BYTES])):
+        try:
+            return [
+                it for tags, shape in apt_features(as_text(raw), near) for it in _feature(_tags(tags), shape)
+            ]
+        except (InputError, *_MALFORMED) as error:
+            raise InputError(f"the map {path}, read as apt.dat: {error!s:.200}") from None
     document = _parse(path, raw)
     is_overpass = isinstance(document, dict) and "elements" in document
     try:
