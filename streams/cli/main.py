@@ -21,6 +21,7 @@ from streams.cli import (
     gateway,
     history,
     review,
+    route,
     run,
     services,
     simulate,
@@ -45,6 +46,8 @@ _COMMANDS: dict[str, list[tuple[Callable[..., None] | typer.Typer, str]]] = {
         (review.slice, "slice out runway_incursion --out incident.zip"),
         (calibrate.calibrate, f"calibrate {_SITE} --out calibrated.toml mlat=mlat.ast adsb=adsb.ast"),
         (evaluate.evaluate, f"evaluate {_SITE} --truth truth.csv out"),
+        (route.route, f"route {_SITE} --from 41.2951,2.0713 --to 25L --json"),
+        (route.taxiways, f"taxiways {_SITE} --history out --out learned.geojson"),
         (history.compare, "compare out-before out-after"),
     ],
     "Simulation": [

@@ -55,6 +55,7 @@ def graph_lines(router: Router) -> list[str]:
     router.check_map()
     lanes = [edge for edge in graph.edges if edge.kind in ("taxiway", "taxilane")]
     gaps, lost = [edge for edge in graph.edges if edge.kind == "gap"], out_of_reach(router)
+    guarding = sum(hold.runway is not None for hold in graph.holds)
     apart = [edge for edge in lanes if not graph.is_joined[edge.start]]
     lines = [
         f"Taxiways           {sum(edge.length_m for edge in lanes) / 1000:,.1f} km, "
@@ -62,9 +63,8 @@ def graph_lines(router: Router) -> list[str]:
         f"  one-way          {sum(edge.length_m for edge in lanes if edge.is_one_way) / 1000:,.1f} km",
         f"  not joined       {sum(edge.length_m for edge in apart) / 1000:,.1f} km",
         f"Stands             {len(graph.stands)}",
-        f"Holding positions  {len(graph.holds)}, {sum(hold.runway is not None for hold in graph.holds)} for runways",
-        f"Local practice     {len(practice.used)} movements"
-        + (f"; taxi times are {practice.pace:.2f} of the model's" if practice.used else ""),
+        f"Holding positions  {len(graph.holds)}, {guarding} for runways",
+        f"Local practice     {len(practice.used)} movements",
         f"Gaps joined        {len(gaps)}",
     ]
     for edge in sorted(gaps, key=lambda edge: -edge.length_m):

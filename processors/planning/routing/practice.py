@@ -38,23 +38,27 @@ class Practice:
         self.used = [np.unique(arcs) for _, arcs in matched]
         """The arcs of each."""
         self._paths = np.array([shapely.LineString(each.points) for each, _ in matched], object)
-        paces = [
-            each.moving_s / _unimpeded_s(graph, each, arcs) for each, arcs in matched if each.moving_s > 0
-        ]
-        weight = len(paces) / (len(paces) + _PACE_PRIOR)
-        self.pace = float(np.clip(np.median(paces) ** weight, *_PACES)) if paces else 1.0
-        """The time that taxiing takes here, over that of the model."""
+        paces = [each.moving_s / _unimpeded_s(graph, each, arcs) for each, arcs in matched]
+        self._log_paces = np.log(np.clip(paces, *_PACES))
 
-    def rates(self, usual: Floats, start: Floats, end: Floats) -> Floats:
-        """The cost of a metre of each arc, for a route between two positions."""
-        if not self.used:
-            return usual
+    def likeness(self, start: Floats, end: Floats) -> Floats:
+        """How much each movement says about a route between two positions, from 0 to about 1."""
         first, last = shapely.Point(start), shapely.Point(end)
         near = [1 / (1 + (shapely.distance(self._paths, point) / _ALIKE_M) ** 2) for point in (first, last)]
-        is_same_way = shapely.line_locate_point(self._paths, first) < shapely.line_locate_point(
-            self._paths, last
+        begun_m, ended_m = (shapely.line_locate_point(self._paths, point) for point in (first, last))
+        return np.asarray(_UNLIKE_WEIGHT + near[0] * near[1] * (begun_m < ended_m))
+
+    def pace(self, weights: Floats) -> float:
+        """The time that such a route takes here, over that of the model."""
+        is_timed = np.isfinite(self._log_paces)
+        return float(
+            np.exp(weights[is_timed] @ self._log_paces[is_timed] / (weights[is_timed].sum() + _PACE_PRIOR))
         )
-        weights = _UNLIKE_WEIGHT + near[0] * near[1] * is_same_way
+
+    def rates(self, usual: Floats, weights: Floats) -> Floats:
+        """The cost of a metre of each arc, for such a route."""
+        if not self.used:
+            return usual
         each = np.repeat(weights, list(map(len, self.used)))
         seen = np.bincount(np.concatenate(self.used), each, self._count)
         # Against the busiest arc, so that a long history does not make every way a usual one.

@@ -76,7 +76,8 @@ class Router:
         likeliest = [
             self.graph.nodes[self.graph.heads[it.arc[it.cost_m.argmin()]]] for it in (found[0], found[-1])
         ]
-        rates = self.practice.rates(self.rates, *likeliest)
+        likeness = self.practice.likeness(*likeliest)
+        rates = self.practice.rates(self.rates, likeness)
         rates = np.where(is_barred, rates * _FORBIDDEN_RATE if as_told else np.inf, rates)
         rates[list(avoid)] = np.inf
         each = [rates * self._keeping_to(*pair) for pair in pairwise(places)]
@@ -85,7 +86,7 @@ class Router:
         route = Route.along(self.graph, legs)
         off_line = _off_line(start, route.points[0]), _off_line(end, route.points[-1])
         route = Route.along(self.graph, legs, *off_line) if any(off_line) else route
-        return replace(route, from_rest=is_on_stand(self.graph, start), pace=self.practice.pace)
+        return replace(route, from_rest=is_on_stand(self.graph, start), pace=self.practice.pace(likeness))
 
     def check_map(self) -> None:
         if not any(edge.runway is None for edge in self.graph.edges):
