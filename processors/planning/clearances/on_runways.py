@@ -1,0 +1,204 @@
+"""What the conformance rules look for on runways and approaches."""
+
+import math
+from collections.abc import Iterator
+
+from processors.core.sets import contains
+from processors.planning.clearances.checks import holds_short_of, runway_name
+from processors.planning.clearances.claims import Claim
+from processors.planning.clearances.mobile import (
+    CROSS,
+    DIRECTED_KINDS,
+    ENTER,
+    ENTRY_KINDS,
+    LAND,
+    LINE_UP,
+    TAKE_OFF,
+    Fix,
+    Mobile,
+)
+from processors.planning.clearances.pairs import has_passed, is_airborne
+from processors.planning.clearances.scene import Finding, Scene
+from processors.safety.flight_phase.flight import Phase
+from processors.safety.layout import runway_of
+from schemas.records.rows import ABSENT
+
+_KT_PER_MPS = 3600 / 1852
+_SEEN_OUTSIDE_S = 5.0
+_MOST_DOUBT_M = 15.0
+_SURELY_ROLLING_MPS = 25.0
+_PLANNED_APPROACH_S = 60.0
+_SHARED_END_M = 200.0
+_VACATING_S = 15.0
+
+
+def _is_echo(it: Mobile, fix: Fix, now: Scene) -> bool:
+    """An anonymous track that may be a known one's radar echo."""
+    return it.is_anonymous and any(
+        other.fix is not None
+        and not other.is_anonymous
+        and math.dist(other.fix.point, fix.point) < now.site.alerts.echo_m
+        and math.hypot(other.fix.vx_mps - fix.vx_mps, other.fix.vy_mps - fix.vy_mps) < fix.speed_mps / 2
+        for other in now.mobiles
+    )
+
+
+def _landing_in_s(it: Mobile, fix: Fix, now: Scene) -> float:
+    is_landing = fix.phase == Phase.APPROACH or (fix.phase == Phase.FLARE and not it.is_leaving)
+    return now.runways.threshold_s(fix.direction, fix) if is_landing else math.inf
+
+
+def _is_rolling(fix: Fix, now: Scene) -> bool:
+    """The flight phase takes a brisk taxi for a roll, to be safe. An accusation needs more."""
+    is_pushing = fix.acceleration_mps2 >= now.site.flights.roll_acceleration_mps2
+    return fix.phase == Phase.TAKE_OFF and (is_pushing or fix.speed_mps > _SURELY_ROLLING_MPS)
+
+
+def _is_cleared(it: Mobile, direction: int, kind: str) -> bool:
+    return any(held.direction in (ABSENT, direction) for held in it.covering(runway_of(direction), kind))
+
+
+def _arriving(it: Mobile, fix: Fix, now: Scene) -> str:
+    wait_s, runway = _landing_in_s(it, fix, now), now.direction_name(fix.direction)
+    return f"{it.name} is {f'{wait_s:.0f} s from' if wait_s >= 0.5 else 'landing on'} runway {runway}"
+
+
+def wrong_runway(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
+    if fix.phase < Phase.LINED_UP:
+        return
+    (runway, direction), used = now.assigned(it), now.direction_name(fix.direction)
+    is_other = runway != runway_of(fix.direction)
+    if runway == ABSENT or not (is_other or direction not in (ABSENT, fix.direction)):
+        return
+    assigned, wait_s = runway_name(now.runways.layout, runway, direction), _landing_in_s(it, fix, now)
+    alerts = now.site.alerts
+    if it.held(LAND) and wait_s <= alerts.information_s:
+        text = f"{_arriving(it, fix, now)}, but is cleared to land on {assigned}"
+        yield Finding(text, wait_s <= alerts.alarm_s, used)
+    elif not it.held(*DIRECTED_KINDS) and alerts.information_s < wait_s <= _PLANNED_APPROACH_S:
+        yield Finding(f"{_arriving(it, fix, now)}, but its plan has {assigned}", False, used)
+    elif it.held(LINE_UP, TAKE_OFF):
+        # Lined up the other way, it may be backtracking; on another runway, cleared to taxi along it.
+        is_lined_up = fix.phase == Phase.LINED_UP and is_other
+        if _is_rolling(fix, now) or (is_lined_up and not it.covering(runway_of(fix.direction), CROSS, ENTER)):
+            doing = "lined up on" if is_lined_up else "taking off from"
+            yield Finding(f"{it.name} is {doing} runway {used}, but is cleared for {assigned}", True, used)
+
+
+def lands_uncleared(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
+    wait_s, alerts = _landing_in_s(it, fix, now), now.site.alerts
+    if wait_s <= alerts.information_s and not (
+        _is_cleared(it, fix.direction, LAND) or _is_echo(it, fix, now)
+    ):
+        text = f"{_arriving(it, fix, now)} without a landing clearance"
+        yield Finding(text, wait_s <= alerts.alarm_s, now.direction_name(fix.direction))
+
+
+def rolls_uncleared(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
+    if _is_rolling(fix, now) and not (_is_cleared(it, fix.direction, TAKE_OFF) or _is_echo(it, fix, now)):
+        runway, speed = now.direction_name(fix.direction), f"{fix.speed_mps * _KT_PER_MPS:.0f} kt"
+        yield Finding(
+            f"{it.name} is rolling on runway {runway} at {speed} without a take-off clearance", True, runway
+        )
+
+
+def awaited(claim: Claim, now: Scene) -> Claim | None:
+    """The movement that its condition names, until that has gone by."""
+    for other in now.claims if claim.behind else ():
+        if other.mobile.flight_id == claim.behind and other.runway == claim.runway:
+            if other.held.kind == LAND:
+                return None if has_passed(other, claim) else other
+            is_by = other.is_on and (
+                is_airborne(other, claim) or not other.ahead_m(claim.at_m) > _SHARED_END_M
+            )
+            return None if is_by else other
+    return None
+
+
+def _is_in_use(runway: int, now: Scene) -> bool:
+    return any(claim.runway == runway and claim.held.kind in DIRECTED_KINDS for claim in now.claims) or any(
+        it.fix and it.fix.phase >= Phase.LINED_UP and runway_of(it.fix.direction) == runway
+        for it in now.mobiles
+    )
+
+
+def _passes_through(it: Mobile, fix: Fix, runway: int, now: Scene) -> bool:
+    """Whether its business on another runway takes it through the intersection with this one."""
+    if fix.phase >= Phase.APPROACH or fix.landed_on != ABSENT:
+        return not any(holds_short_of(now.runways.layout, held) == runway for held in it.held(LAND))
+    for held in it.given:
+        if held.runway not in (ABSENT, runway) and contains(fix.inside, held.runway):
+            is_at_start = held.direction != ABSENT and (
+                now.runways.locate(held.direction, fix.point)[0] < _SHARED_END_M
+            )
+            if held.kind in (TAKE_OFF, LAND) or (held.kind == LINE_UP and is_at_start):
+                return True
+            if held.kind == ENTER and fix.is_vehicle and not _is_in_use(runway, now):
+                return True
+    return False
+
+
+def _is_surely_on(it: Mobile, fix: Fix, runway: int, now: Scene) -> bool:
+    """Further inside than its error. An anonymous echo must have come from outside, as clutter does not."""
+    if it.is_anonymous and (now.since_s(fix.first_us) - now.since_s(fix.entered_us) < _SEEN_OUTSIDE_S):
+        return False
+    depth_m = now.protected_m - now.runways.away_m(runway, fix.point)
+    is_deep = contains(fix.inside, runway) and depth_m > min(fix.sigma_m, _MOST_DOUBT_M)
+    return (
+        is_deep or contains(fix.entering, runway) or (contains(fix.inside, runway) and runway in it.intruded)
+    )
+
+
+def enters_uncleared(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
+    near, intruded = fix.inside | fix.entering, []
+    for runway in range(near.bit_length()):
+        if not (contains(near, runway) and _is_surely_on(it, fix, runway, now)):
+            continue
+        early = [awaited(claim, now) for claim in now.claims if claim.mobile is it and claim.runway == runway]
+        name, doing = now.runway_name(runway), "is on" if contains(fix.inside, runway) else "is entering"
+        if early and all(early) and early[0]:
+            why = f"ahead of {early[0].mobile.name}, which it was to wait for"
+        elif it.covering(runway, *ENTRY_KINDS, TAKE_OFF, LAND) or _passes_through(it, fix, runway, now):
+            continue
+        elif runway in it.intruded or not _is_echo(it, fix, now):
+            why = "without a clearance"
+        else:
+            continue
+        intruded.append(runway)
+        yield Finding(f"{it.name} {doing} runway {name} {why}", True, name, runway=runway)
+    it.intruded = intruded
+
+
+def stops_on_runway(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
+    if not fix.inside or not fix.is_seen or fix.is_airborne:
+        return
+    for held in it.held(LAND, CROSS):
+        stood_s = now.since_s(max(fix.moved_us, held.time_us))
+        if held.has_begun and contains(fix.inside, held.runway) and stood_s >= _VACATING_S:
+            text = f"{it.name} has stopped before it is clear of runway {held.runway_name}"
+            yield Finding(text, True, held.runway_name, held.kind)
+
+
+def unsuitable_runway(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
+    aircraft = now.aircraft(it)
+    if aircraft is None:
+        return
+    is_on_it = Phase.LINED_UP <= fix.phase <= Phase.TAKE_OFF and (
+        fix.phase != Phase.APPROACH or _landing_in_s(it, fix, now) <= now.site.alerts.information_s
+    )
+    runway, direction = (runway_of(fix.direction), fix.direction) if is_on_it else now.assigned(it)
+    if runway != ABSENT and not aircraft.fits(now.runways.layout.airport.runways[runway]):
+        name = runway_name(now.runways.layout, runway, direction)
+        doing = "is using" if is_on_it else "is assigned"
+        text = f"{it.name} {doing} runway {name}, which is too narrow for type {aircraft.designator}"
+        yield Finding(text, is_on_it, name)
+
+
+def closed_runway(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
+    """Once it is lined up or on short final, the guard's `runway_closed` takes over."""
+    runway, direction = now.assigned(it) if now.closed else (ABSENT, ABSENT)
+    is_using = fix.phase >= Phase.LINED_UP and runway_of(fix.direction) == runway
+    is_far = fix.phase == Phase.APPROACH and _landing_in_s(it, fix, now) > now.site.alerts.information_s
+    if runway in now.closed and (is_far or not is_using) and not fix.is_inbound:
+        name = runway_name(now.runways.layout, runway, direction)
+        yield Finding(f"{it.name} is assigned runway {name}, which is closed", False, name)
