@@ -57,12 +57,17 @@ def _table_sensors(given: str | None, survey: Survey) -> Iterator[_Sensor]:
     """Addresses or altitudes are taken for ADS-B, the least trusted kind, unless it is named otherwise."""
     assert survey.table
     part, names = survey.parts[0], sorted(survey.table.sensor_names)
-    has_addresses = bool((part.sample["address"] != ABSENT).any())
+    # By values and not by headings: one layout often serves every sensor, with some columns left empty.
+    is_report = part.what != "telemetry"
+    has_quality = is_report and any((part.sample[name] != ABSENT).any() for name in ("nic", "nacp"))
+    is_cooperative = is_report and (
+        (part.sample["address"] != ABSENT).any() or np.isfinite(part.sample["altitude_m"]).any()
+    )
     for name in names if len(names) > 1 and not given else [given or ""]:
         stated = part.what if part.what in SENSOR_KINDS else _kind_named(name)
-        kind = stated or ("adsb" if survey.table.fields & {"nic", "nacp"} else _kind_named(survey.path.name))
-        if part.what != "telemetry" and kind in (None, "telemetry"):
-            kind = "adsb" if has_addresses or "altitude_m" in survey.table.fields else "smr"
+        kind = stated or ("adsb" if has_quality else _kind_named(survey.path.name))
+        if is_report and kind in (None, "telemetry"):
+            kind = "adsb" if is_cooperative else "smr"
         yield _Sensor(name, str(kind), survey, part, is_guessed=not stated and kind != "adsb")
 
 

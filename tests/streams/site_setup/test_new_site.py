@@ -13,6 +13,7 @@ from benchmarks.rigs.checkout import shared
 from schemas.errors import InputError
 from streams.cli.main import app
 from streams.formats.maps.reader import load_map
+from streams.formats.site_file import load_site
 from tests.support.files import block, frame, pcap, radar_plot, surface
 
 SQUARE = [(8.0, 47.0), (8.4, 47.0), (8.4, 47.4), (8.0, 47.4), (8.0, 47.0)]
@@ -154,3 +155,19 @@ def test_zurich_goes_from_its_files_to_a_report_with_no_editing(tmp_path, monkey
         addresses = [row["address"] for row in csv.DictReader(file)]
     assert len(set(addresses)) == 10 and len(addresses) < 2 * 17_132  # so nothing fills 55 days of silence
     assert (tmp_path / "out/report.html").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "kind"),
+    [
+        ("smr", ",,", "smr"),
+        ("feed", ",,", "smr"),
+        ("mlat", "ABC123,,20", "mlat"),
+        ("mlat", "ABC123,8,", "adsb"),
+    ],
+)
+def test_a_column_that_is_left_empty_says_nothing_of_the_sensor(tmp_path, name, cells, kind):
+    rows = (f"2026-01-01T12:00:0{second}Z,47.000{second},8.5,{cells}" for second in range(9))
+    (tmp_path / f"{name}.csv").write_text("\n".join(["time,lat,lon,address,nic,altitude_m", *rows]))
+    airside("init", "--out", tmp_path / "site.toml", tmp_path / f"{name}.csv")
+    assert [sensor.kind for sensor in load_site(tmp_path / "site.toml").sensors.values()] == [kind]
