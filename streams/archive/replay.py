@@ -5,7 +5,7 @@ import logging
 import threading
 import time
 from bisect import bisect_right
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -20,7 +20,8 @@ from processors.safety.orders import outlived
 from schemas.codec.wire import wire_codec
 from schemas.config.site import Site
 from schemas.errors import BadRecordError, InputError
-from schemas.records.times import US_PER_S
+from schemas.records.catalog import Record
+from schemas.records.times import NEVER_US, US_PER_S
 from streams.formats.archive.files import Span, Stored, in_time_order, partitions_of
 from streams.formats.archive.marks import is_archive
 from streams.kafka.cluster import Cluster
@@ -29,9 +30,11 @@ from streams.kafka.publishing import Publisher
 from streams.kafka.reading import read_partitions
 from streams.kafka.site_files import from_record
 from streams.sources.archive import CLOSING_US
+from streams.sources.in_force import PLANNING_TOPICS, TOLD_AGAIN_US, for_new_tracks, in_force
 from streams.topology import (
     FEED_TOPICS,
     INPUT_TOPICS,
+    OUTPUT_TOPICS,
     SITES_TOPIC,
     SOURCE_TOPICS,
     STAGES,
@@ -58,7 +61,7 @@ def stored_input(
     """The sites' input in order of time, from an archive or else from what the live topics retain."""
     partitions = partial(_partitions, live, archive, span=span)
 
-    def in_force() -> Iterator[Stored]:
+    def earlier_controls() -> Iterator[Stored]:
         """The earlier controls that still hold where the span begins."""
         names, streams = (
             {site.name for site in sites},
@@ -86,14 +89,45 @@ def stored_input(
             for stored in stream
             if stored.record.get("status") == "worker_heartbeat" and stored.record["site"] == site.name
         )
-        streams = (chosen(stream, site) for topic in SOURCE_TOPICS for stream in partitions(topic))
-        return in_time_order(streams, heartbeats_ms)
+        topics = [topic for topic in SOURCE_TOPICS if topic not in PLANNING_TOPICS]
+        streams = (chosen(stream, site) for topic in topics for stream in partitions(topic))
+        timed = in_time_order(streams, heartbeats_ms)
+        if (first := next(timed, None)) is None:
+            return iter(())
+        # None comes before the feed, or a replay at a set speed would begin by waiting for it.
+        given = (
+            (max(it.record["time"], first[0]), it) for it in _planning(live, archive, site, span, left_out)
+        )
+        return heapq.merge(given, chain([first], timed), key=itemgetter(0))
 
     # Site by site, since one partition may hold sites whose clocks are far apart.
     timed = heapq.merge(*map(merged, sites), key=itemgetter(0))
     if (first := next(timed, None)) is None:
         return iter(())
-    return chain(((first[0], stored) for stored in in_force()), [first], timed)
+    return chain(((first[0], stored) for stored in earlier_controls()), [first], timed)
+
+
+def _planning(
+    live: Cluster, archive: Path | None, site: Site, span: Span, left_out: Counter[str]
+) -> list[Stored]:
+    """The site's plans and clearances within the span, after those that hold where it begins."""
+    given = defaultdict[str, list[Record]](list)
+    for topic in PLANNING_TOPICS:
+        for stored in chain(*_partitions(live, archive, topic, Span())):
+            left_out["unreadable"] += not stored.name
+            if stored.name and stored.record["site"] == site.name:
+                given[stored.name].append(stored.record)
+    found = {name: [it for it in own if span.holds(it["time"])] for name, own in given.items()}
+    if given and span.start_us > NEVER_US:
+        topic, before = OUTPUT_TOPICS["Flight"], Span(span.start_us - TOLD_AGAIN_US, span.start_us)
+        told = chain(*_partitions(live, archive, topic, before))
+        flights = (it.record for it in told if it.record.get("site") == site.name)
+        is_known = archive is None or (archive / topic).is_dir()
+        for name, own in in_force(site, given, flights if is_known else None, span.start_us).items():
+            found[name] = [*own, *found.get(name, ())]
+        found["Clearance"] = for_new_tracks(found["Clearance"])
+    named = (Stored(INPUT_TOPICS[name], name, record) for name, own in found.items() for record in own)
+    return sorted(named, key=lambda stored: stored.record["time"])
 
 
 def recorded_sites(live: Cluster, archive: Path | None, folder: Path) -> list[tuple[int, Site]]:
@@ -117,29 +151,27 @@ def by_configuration(
         reached = max(reached, bisect_right(stamps_ms, entry[1].written_ms), 1)
         return reached
 
-    def in_force(entry: tuple[int, Stored]) -> list[Site]:
+    def sites_of(entry: tuple[int, Stored]) -> list[Site]:
         return configurations(count(entry))
 
     @cache
     def configurations(count: int) -> list[Site]:
         return [*(earliest | {site.name: site for _, site in history[:count]}).values()]
 
-    # An earlier control that leads the input must not decide how it begins.
+    # An earlier control or plan that leads the input must not decide how it begins.
     entries = iter(timed)
     leading = []
     for entry in entries:
         leading.append(entry)
-        if entry[1].name != "Control":
+        if not TOPICS[entry[1].topic].is_kept:
             count(entry)
             break
-    return groupby(chain(leading, entries), in_force)
+    return groupby(chain(leading, entries), sites_of)
 
 
 def _partitions(live: Cluster, archive: Path | None, topic: str, span: Span) -> list[Iterator[Stored]]:
     if archive is None:
-        return [
-            _retained(live, topic, number) for number in range(live.partitions(SOURCE_TOPICS).get(topic, 0))
-        ]
+        return [_retained(live, topic, number) for number in range(live.partitions().get(topic, 0))]
     if not (archive.is_dir() and is_archive(archive)):
         raise InputError(f"{archive} is not a folder that `airside archive` wrote")
     return partitions_of(archive, topic, span)

@@ -29,8 +29,10 @@ from streams.sinks.provenance import provenance, settings_of
 from streams.sinks.staging import Staging
 from streams.sinks.time_range import input_for, rows_within
 from streams.sources.controls import WithControls
+from streams.sources.in_force import Given
+from streams.sources.planning import WithPlanning, archived_planning
 from streams.sources.slice_file import INPUT_FOLDER, SITE_FILE, archived_input
-from streams.topology import FEED_TOPICS, INPUT_TOPICS, STATUS_TOPIC
+from streams.topology import FEED_TOPICS, INPUT_TOPICS, STATUS_TOPIC, TOPICS, order_time_us
 
 BEFORE_US, AFTER_US = 120 * US_PER_S, 60 * US_PER_S
 _WARM_UPS_US = (120 * US_PER_S, 900 * US_PER_S, 7200 * US_PER_S)
@@ -49,6 +51,7 @@ def pack_slice(run: StoredRun, alarm: StoredAlarm, path: Path) -> bool:
                 folder = Path(scratch, str(warm_up_us))
                 kept = Span(shown.start_us - warm_up_us, shown.end_us)
                 is_whole = _write_input(run.site, run.source(kept), kept, folder / INPUT_FOLDER)
+                _write_planning(run.site, run.planning(kept), folder / INPUT_FOLDER)
                 _write_run(run, shown, folder)
                 if (is_reproduced := _holds(folder, step)) or is_whole:
                     break
@@ -71,6 +74,10 @@ def _write_input(site: Site, source: Iterable[Rows | Batch], span: Span, archive
         feeds.append(rows_within(batch.feed, span, "arrival_time_us"))
         is_whole &= not len(earlier)
         for name, records in batch.by_name.items():
+            if TOPICS[
+                INPUT_TOPICS[name]
+            ].is_kept:  # a simulation gives these too, and the run has recorded them
+                continue
             is_whole &= not records or records[0]["arrival_time"] >= span.start_us
             within = (record for record in records if span.holds(record["arrival_time"]))
             topics[INPUT_TOPICS[name]] += [(name, record | {"site": site.name}) for record in within]
@@ -87,6 +94,14 @@ def _write_input(site: Site, source: Iterable[Rows | Batch], span: Span, archive
     return is_whole
 
 
+def _write_planning(site: Site, given: Given, archive: Path) -> None:
+    topics: dict[str, list[tuple[str, Record]]] = defaultdict(list)
+    for name, records in given.items():
+        topics[INPUT_TOPICS[name]] += [(name, record | {"site": site.name}) for record in records]
+    for topic, named in topics.items():
+        _write_topic(archive, topic, named)
+
+
 def _with_ends(feed: Rows, words: list[Rows], span: Span) -> Rows:
     """A sensor's last word on a fault of its own still holds. A feed that falls silent has not ended."""
     faults = np.array([word for word in words if word["status"] != Status.OPERATIONAL], FEED.dtype)
@@ -100,7 +115,7 @@ def _with_ends(feed: Rows, words: list[Rows], span: Span) -> Rows:
 
 def _write_topic(archive: Path, topic: str, named: list[tuple[str, Record]]) -> None:
     def hour(entry: Record) -> int:
-        return int(entry["record"][1]["arrival_time"] // HOUR_US)
+        return order_time_us(entry["record"][1]) // HOUR_US
 
     entries = [{"offset": at, "record": (f"airside.{name}", it)} for at, (name, it) in enumerate(named)]
     for number, own in groupby(sorted(entries, key=hour), hour):
@@ -121,7 +136,8 @@ def _write_run(run: StoredRun, span: Span, folder: Path) -> None:
     inputs = [entry | {"path": Path(entry["path"]).name} for entry in run.summary.get("inputs", ())]
     made = provenance(site, [], start=start, end=end) | {"inputs": inputs, "settings": settings}
     controls = [control for control in run.controls if control["time"] < span.end_us]
-    source = WithControls(archived_input(folder / INPUT_FOLDER, site), controls)
+    planning = archived_planning(folder / INPUT_FOLDER, site.name)
+    source = WithControls(WithPlanning(archived_input(folder / INPUT_FOLDER, site), planning), controls)
     output = RunFolder(folder, "parquet", reports=True, smooth=bool(run.table("smoothed")), span=span)
     output.write(site, source, made)
 

@@ -2,11 +2,11 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import pyarrow as pa
 from pydantic import ValidationError
@@ -19,12 +19,16 @@ from schemas.records.typed import ControlRecord
 from streams.formats.archive.files import ALL_TIME, Span
 from streams.formats.archive.marks import is_archive
 from streams.formats.site_file import load_site
+from streams.formats.tables.typed_times import iso_time_us, microseconds
 from streams.review.conversion import archive_batches, archived_records, file_batches, save
 from streams.review.time_table import TimeTable
 from streams.simulator.scenario_file import DEMO_SCENARIO, load_scenario, simulate
 from streams.sinks.provenance import checksum
 from streams.sinks.table_files import FORMATS
+from streams.sinks.table_schemas import GIVEN_TABLES
 from streams.sources.controls import recorded_controls
+from streams.sources.in_force import TOLD_AGAIN_US, Given, for_new_tracks, in_force
+from streams.sources.planning import archived_planning
 from streams.sources.recording import Recording, SensorFile
 from streams.sources.slice_file import INPUT_FOLDER, archived_input, is_slice, read_summary, unpacked
 from streams.sources.source import Source
@@ -158,6 +162,40 @@ class StoredRun:
             return cast(list[ControlRecord], list(records))
         return recorded_controls(self.summary, self.path)
 
+    def planning(self, span: Span) -> Given:
+        """The plans and clearances within the span, after those that hold where it begins."""
+        if self._is_archive:
+            given = archived_planning(self._folder, self.site.name)
+        else:
+            given = {
+                name: self._records(table, NEVER_US, -NEVER_US) or [] for table, name in GIVEN_TABLES.items()
+            }
+            try:
+                switches = self.summary.get("planning", {}).get("monitoring", ())
+                given["Monitoring"] = [
+                    {"time": iso_time_us(it["time"]) or 0, "is_on": bool(it["is_on"])} for it in switches
+                ]
+            except (KeyError, TypeError, AttributeError):
+                raise InputError(f"the planning in the summary.json of {self.path} is damaged") from None
+        if not any(given.values()):
+            return {}
+        first_us, *_ = *cast(TimeTable, self.table("tracks")).ends_us, NEVER_US
+        is_cut = self._span != ALL_TIME or "start" in self.summary.get("options", {})
+        flights = self._records("flights", span.start_us - TOLD_AGAIN_US, span.start_us)
+        # Of the time before a run's own range, or before its first track, its flights say nothing.
+        before = in_force(self.site, given, flights if span.start_us > first_us else None, span.start_us)
+        found = {
+            name: [*own, *(it for it in given.get(name, ()) if span.holds(it["time"]))]
+            for name, own in before.items()
+        }
+        if is_cut or span.start_us > first_us:
+            found["Clearance"] = for_new_tracks(found["Clearance"])
+        return found
+
+    def _records(self, name: str, after_us: int, until_us: int) -> list[Record] | None:
+        table = self.table(name)
+        return table and _in_microseconds(table.between(after_us, until_us).to_pylist())
+
     @property
     def input_paths(self) -> list[Path]:
         """Every file that it is read from, or was made from."""
@@ -185,6 +223,14 @@ class StoredRun:
         return Recording(
             self.site, files, date.fromisoformat(options["date"]) if "date" in options else None, span
         )
+
+
+def _in_microseconds(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _in_microseconds(part) for name, part in value.items()}
+    if isinstance(value, list):
+        return [*map(_in_microseconds, value)]
+    return microseconds(value) if isinstance(value, datetime) else value
 
 
 def _unchanged(entry: Record) -> Path:

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from itertools import chain
 from operator import itemgetter
@@ -18,11 +18,9 @@ from streams.formats.plans.reader import read_plans
 from streams.formats.plans.values import HOUR_US, MINUTE_US
 from streams.formats.tables.typed_times import microseconds
 from streams.sources.clearances import Clearances
+from streams.sources.in_force import PLANNING_TOPICS, Given
 from streams.sources.source import Source
-from streams.topology import INPUT_TOPICS
 
-PLANNING_RECORDS = ("FlightPlan", "Clearance", "Monitoring")
-PLANNING_TOPICS = tuple(dict.fromkeys(INPUT_TOPICS[name] for name in PLANNING_RECORDS))
 _STALE_US = HOUR_US
 """A clearance this long before the first report is probably misdated."""
 _FLIGHT_US = 24 * HOUR_US
@@ -32,9 +30,9 @@ _FLIGHT_US = 24 * HOUR_US
 class WithPlanning:
     """A source, led by its plans and clearances. The `clear` stage keeps each until its time."""
 
-    def __init__(self, source: Source, records: Mapping[str, Sequence[Record]] | None = None) -> None:
+    def __init__(self, source: Source, records: Given | None = None) -> None:
         self._source, self.notes, self.is_live = source, source.notes, getattr(source, "is_live", False)
-        self.records = {name: list(own) for name, own in (records or {}).items()}
+        self.records = {name: list(own) for name, own in (records or {}).items() if own}
         self._parts: Iterator[Rows | Batch] = iter(source)
         self._start_us: int | None = None
         self.counts: dict[Path, Record] = {}
