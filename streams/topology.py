@@ -150,6 +150,8 @@ class StageSpec:
     reads: tuple[str, ...]
     """One worker gets the same partition of all of these, so they must have equally many."""
     build: Callable[[Site, Resources], Stage]
+    follows: tuple[str, ...] = ()
+    """The stages whose output of each tick it needs before the next."""
 
 
 def _associate(site: Site, resources: Resources) -> Stage:
@@ -192,10 +194,13 @@ STAGES = {
     "clear": StageSpec(("tracks", "controls", "plans", "clearances"), _clear),
     "navigate": StageSpec(("sensors.telemetry", "sensors.approach"), _navigate),
     "land": StageSpec(("tracks", "onboard"), _land),
-    "guide": StageSpec(("tracks", "flights", "controls", "alarms"), _guide),
+    "guide": StageSpec(("tracks", "flights", "controls", "alarms"), _guide, follows=("guard", "clear")),
 }
 """In the order in which records pass through them."""
 
+PLANNING_STAGES = ("clear", "guide")
+PLANNING_TOPICS = ("plans", "clearances", "flights", "routes", "advice", "guidance")
+"""A site without plans or clearances needs none of these stages and topics."""
 FEED_RECORDS = ("Report", "SensorStatus")
 SOURCE_TOPICS = tuple(dict.fromkeys((*FEED_TOPICS, STATUS_TOPIC, *INPUT_TOPICS.values())))
 """The topics that no stage writes."""

@@ -12,7 +12,7 @@ from schemas.errors import InputError, ServiceError
 from streams.archive.writer import Archive
 from streams.kafka.cluster import TIMEOUT_S, Cluster
 from streams.kafka.reading import poll_partitions
-from streams.topology import SITES_TOPIC
+from streams.topology import PLANNING_TOPICS, SITES_TOPIC
 
 log = logging.getLogger("airside.archive")
 
@@ -24,7 +24,7 @@ def archive_topics(
     cluster.add_new_topics()
     counts = {
         topic: count
-        for topic, count in cluster.partitions(set(topics) - {SITES_TOPIC}).items()
+        for topic, count in cluster.partitions(set(topics) - {SITES_TOPIC, *PLANNING_TOPICS}).items()
         if topic in topics
     }
     try:

@@ -30,7 +30,7 @@ from streams.kafka.publishing import Publisher
 from streams.kafka.reading import read_partitions
 from streams.kafka.site_files import from_record
 from streams.sources.archive import CLOSING_US
-from streams.sources.in_force import PLANNING_TOPICS, TOLD_AGAIN_US, for_new_tracks, in_force
+from streams.sources.in_force import GIVEN_TOPICS, TOLD_AGAIN_US, for_new_tracks, in_force
 from streams.topology import (
     FEED_TOPICS,
     INPUT_TOPICS,
@@ -89,7 +89,7 @@ def stored_input(
             for stored in stream
             if stored.record.get("status") == "worker_heartbeat" and stored.record["site"] == site.name
         )
-        topics = [topic for topic in SOURCE_TOPICS if topic not in PLANNING_TOPICS]
+        topics = [topic for topic in SOURCE_TOPICS if topic not in GIVEN_TOPICS]
         streams = (chosen(stream, site) for topic in topics for stream in partitions(topic))
         timed = in_time_order(streams, heartbeats_ms)
         if (first := next(timed, None)) is None:
@@ -112,7 +112,7 @@ def _planning(
 ) -> list[Stored]:
     """The site's plans and clearances within the span, after those that hold where it begins."""
     given = defaultdict[str, list[Record]](list)
-    for topic in PLANNING_TOPICS:
+    for topic in GIVEN_TOPICS:
         for stored in chain(*_partitions(live, archive, topic, Span())):
             left_out["unreadable"] += not stored.name
             if stored.name and stored.record["site"] == site.name:

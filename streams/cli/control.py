@@ -18,9 +18,9 @@ _ACTIONS = "close, open, low_visibility, normal_visibility, acknowledge or dismi
 _TIME = "When it takes effect, in ISO 8601. For a recording, give a time within it.  [default: now]"
 
 
-def _login() -> str:
+def author(operator: str | None) -> str:
     try:
-        return getpass.getuser()
+        return (operator or "").strip() or getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name
         raise InputError("say who gives the order, with --operator") from None
 
@@ -49,7 +49,7 @@ def control(
     from streams.sources.picture import Picture
 
     site, time = load_site(site_file), time or datetime.now(UTC).isoformat(timespec="milliseconds")
-    record = Controls(site).make(time, action, subject, (operator or "").strip() or _login())
+    record = Controls(site).make(time, action, subject, author(operator))
     cluster = Cluster(kafka, prefix=prefix)
     if record["action"] == "acknowledge" and not Picture(cluster, site).was_open(
         str(subject), record["time"]

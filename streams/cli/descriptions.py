@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from datetime import timedelta
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,15 @@ from rich.table import Table
 
 from processors.geometry.airport_map import AirportMap, MapFeature
 from schemas.config.sensor import Position
+from schemas.errors import InputError
 from schemas.records.times import US_PER_S
 from streams.cli.terminal import out
+from streams.formats.content import Content
+from streams.formats.plans.reader import MESSAGES, PlanFile, format_of, is_plan_table, read_plans
 from streams.formats.tables.csv_text import iso_times
+from streams.formats.tables.typed_times import microseconds
 from streams.site_setup.survey import Part, Survey
+from streams.site_setup.survey import survey as survey_of
 
 _MOST_EXAMPLES = 8
 _MOST_FACT_CHARACTERS = 600
@@ -64,6 +70,54 @@ def _problems(survey: Survey) -> Iterator[str]:
     if any(part.what == "tracker" for part in survey.parts):
         yield "CAT062 is another tracker's output: as a sensor of kind tracker, it confirms nothing"
     yield from (text.removeprefix(ledger.source).lstrip(",: ") for text in ledger.examples[:_MOST_EXAMPLES])
+
+
+def print_file(path: Path, day: date | None) -> None:
+    """A recording or flight plans. Another tracker's output may be both."""
+    start_us = microseconds(datetime.combine(day, time()) if day else datetime.now(UTC))
+    try:
+        survey = None if path.is_file() and format_of(Content(path)) == MESSAGES else survey_of(path, day)
+    except InputError:
+        if not (path.is_file() and is_plan_table(Content(path))):
+            raise
+        survey = None
+    if survey is None:
+        _print_plans(path, read_plans(path, start_us, day))
+        return
+    if path.is_file() and any(part.category == 62 for part in survey.parts):
+        with suppress(InputError):
+            count = len({plan["callsign"] for plan in read_plans(path, start_us).plans})
+            survey.facts["plans"] = f"of {count:,} flights, in I062/390. Give the file with --plans too"
+    print_survey(survey)
+
+
+def _print_plans(path: Path, found: PlanFile) -> None:
+    def counted(name: str) -> str:
+        counts = Counter(str(value) for plan in found.plans if (value := plan.get(name)))
+        return ", ".join(f"{value} ({count:,})" for value, count in counts.most_common(_MOST_EXAMPLES))
+
+    out.print(str(path), style="bold")
+    _fact("format", f"flight plans, as {' and '.join(sorted(found.ledger.formats))}")
+    _fact("plans", f"{len(found.plans):,}, of {len({plan['callsign'] for plan in found.plans}):,} callsigns")
+    if times_us := [
+        us for plan in found.plans for us in (plan["off_block_time"], plan["landing_time"]) if us
+    ]:
+        _fact(
+            "time", " to ".join(f"{it[:19]}Z" for it in iso_times(np.array([min(times_us), max(times_us)])))
+        )
+    _fact("columns", ", ".join(f"{heading} as {name}" for heading, name in found.headings.items() if name))
+    _fact("not read", ", ".join(heading for heading, name in found.headings.items() if heading and not name))
+    facts = {"actions": "action", "types": "aircraft_type", "from": "departure", "to": "destination"}
+    for label, name in (facts | {"runways": "runway", "stands": "stand"}).items():
+        _fact(label, counted(name))
+    ledger = found.ledger
+    problems = [
+        f"{n:,} {reason.replace('_', ' ')}" for reason, n in (ledger.dropped + ledger.skipped).items()
+    ]
+    problems += [text.removeprefix(ledger.source).lstrip(",: ") for text in ledger.examples[:_MOST_EXAMPLES]]
+    for at, problem in enumerate(problems or ["none"]):
+        _fact("" if at else "problems", problem)
+    out.print()
 
 
 def print_survey(survey: Survey) -> None:

@@ -10,21 +10,23 @@ from schemas.errors import InputError
 from streams.cli.options import Day
 
 
-def inspect(files: Annotated[list[Path], Argument(metavar="FILE", help="Recordings or maps.")]) -> None:
-    """Say what a recording or a map holds.
+def inspect(
+    files: Annotated[list[Path], Argument(metavar="FILE", help="Recordings, maps or flight plans.")],
+    day: Day = None,
+) -> None:
+    """Say what a recording, a map or a file of flight plans holds.
 
     For a recording: its format, sensors, time span, rates and problems.
     """
-    from streams.cli.descriptions import print_map, print_survey
+    from streams.cli.descriptions import print_file, print_map
     from streams.cli.terminal import announce_compilation
     from streams.formats.maps.reader import is_map, load_map
-    from streams.site_setup.survey import survey
 
     announce_compilation()
     refusals = []
     for path in files:
         try:
-            print_map(path, load_map(path)) if is_map(path) else print_survey(survey(path))
+            print_map(path, load_map(path)) if is_map(path) else print_file(path, day and day.date())
         except InputError as error:
             refusals.append(str(error))
     if refusals:

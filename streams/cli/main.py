@@ -20,6 +20,7 @@ from streams.cli import (
     fit_braking,
     gateway,
     history,
+    planning,
     review,
     route,
     run,
@@ -62,6 +63,8 @@ _COMMANDS: dict[str, list[tuple[Callable[..., None] | typer.Typer, str]]] = {
         (gateway.gateway, f"gateway {_SITE} smr=udp://239.1.1.10:8600 adsb=tcp://receiver:30005"),
         (topics.publish, f"publish {_SITE} --date 2016-05-10 smr=smr.ast"),
         (control.control, f"control {_SITE} close 07L --operator tower"),
+        (planning.plans, f"plans {_SITE} tcp://aftn-gateway:6001"),
+        (planning.clear, f"clear {_SITE} VLG12AB line_up 25L --operator tower"),
     ],
     "What a cluster gives": [
         (console.console, f"console {_SITE} --port 8080"),

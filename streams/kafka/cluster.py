@@ -33,15 +33,23 @@ from schemas.errors import InputError, ServiceError
 from streams.kafka.redis_client import connect
 from streams.kafka.registry import attach_registry
 from streams.kafka.security import kafka_security
-from streams.topology import FEED_TOPICS, OUTPUT_TOPICS, SITES_TOPIC, STAGES, STATUS_TOPIC, TOPICS
+from streams.topology import (
+    FEED_TOPICS,
+    OUTPUT_TOPICS,
+    PLANNING_TOPICS,
+    SITES_TOPIC,
+    STAGES,
+    STATUS_TOPIC,
+    TOPICS,
+)
 
 TIMEOUT_S = 10.0
 _FIRST_WAIT_S = 0.3
 _HINT = "`airside services start` starts a local one"
 _STAMPED, _BROKERS_STAMP = (*FEED_TOPICS, STATUS_TOPIC), {"message.timestamp.type": "LogAppendTime"}
 """The broker stamps the feeds, so that a producer's wrong clock shows."""
-_NEEDED = tuple(topic for topic in TOPICS if topic != SITES_TOPIC)
-"""Everything works without that one, until a site's sensors change."""
+_NEEDED = tuple(topic for topic in TOPICS if topic not in (SITES_TOPIC, *PLANNING_TOPICS))
+"""Those of release 0.1.0. The others are for a change of sensors, and for plans and clearances."""
 _NO_COORDINATOR_YET = (
     KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
     KafkaError.COORDINATOR_NOT_AVAILABLE,

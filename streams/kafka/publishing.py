@@ -16,7 +16,7 @@ from streams.formats.ledger import Ledger
 from streams.kafka.cluster import Cluster
 from streams.kafka.messages import Outgoing, from_batch, from_rows, outgoing, send
 from streams.kafka.row_codec import pays
-from streams.topology import INPUT_TOPICS, order_time_us
+from streams.topology import INPUT_TOPICS, PLANNING_TOPICS, order_time_us
 
 _DELIVERY_TIMEOUT_MS = 120_000
 _PAIRED_TOPICS = INPUT_TOPICS["Telemetry"], INPUT_TOPICS["RadarPlot"]
@@ -53,7 +53,7 @@ def batch_messages(batch: Batch, site: Site) -> Iterator[Outgoing]:
 
 class Publisher:
     def __init__(self, cluster: Cluster, site: Site) -> None:
-        cluster.partitions()
+        self._topics = cluster.partitions().keys()
         self._cluster, self._site = cluster, site
         self._failures: list[KafkaError] = []
         self._last_paired: str | None = None
@@ -67,7 +67,10 @@ class Publisher:
         self._failures += [error] if error else []
 
     def publish(self, part: Rows | Batch) -> None:
-        self.send(*batch_messages(as_batch(part), self._site))
+        batch = as_batch(part)
+        if {INPUT_TOPICS[name] for name in batch.records} - self._topics:
+            self._topics = self._cluster.partitions(PLANNING_TOPICS).keys()
+        self.send(*batch_messages(batch, self._site))
         self._producer.poll(0)
         self._raise_failure()
 

@@ -109,6 +109,14 @@ def record_and_number(cluster: Cluster, sites: Sequence[Site]) -> list[Site]:
     return [numbered(site, [*_sensors_in(records, site)]) for site in sites]
 
 
+def monitors_clearances(cluster: Cluster) -> bool:
+    """Whether any site does, by the configuration that it has now."""
+    latest = {record["site"]: record["settings"] for record in _recorded(cluster)}
+    with contextlib.suppress(ValueError, AttributeError):
+        return any(json.loads(text).get("clearances", {}).get("monitor") for text in latest.values())
+    return False
+
+
 def _recorded(cluster: Cluster) -> Iterator[Record]:
     for message in read_topic(cluster, SITES_TOPIC):
         with contextlib.suppress(BadRecordError):

@@ -10,7 +10,8 @@ from schemas.codec.wire import wire_codec
 from schemas.errors import BadRecordError, ServiceError
 from streams.kafka.cluster import Cluster
 from streams.kafka.reading import read_partitions
-from streams.topology import DEAD_LETTERS, STAGES
+from streams.kafka.site_files import monitors_clearances
+from streams.topology import DEAD_LETTERS, INPUT_TOPICS, PLANNING_STAGES, PLANNING_TOPICS, SITES_TOPIC, STAGES
 
 RECENT_DEAD_LETTERS = 1000
 """How many offsets back, in each partition, the dead letters are counted."""
@@ -24,8 +25,14 @@ def cluster_status(cluster: Cluster) -> dict[str, Any]:
     except (ServiceError, redis.RedisError) as error:
         problems.append(str(error))
         state_bytes = {}
-    stages = {}
+    stages, is_planning = {}, _is_planning(cluster, counts)
+    if is_planning and (missing := [topic for topic in PLANNING_TOPICS if topic not in counts]):
+        problems.append(
+            f"Kafka has no topic {cluster.topic(missing[0])}. `airside topics create` makes them all"
+        )
     for stage, spec in STAGES.items():
+        if not counts.keys() >= {*spec.reads}:
+            continue
         held = cluster.workers(stage).values()
         stages[stage] = {
             "workers": sum(map(bool, held)),
@@ -34,7 +41,9 @@ def cluster_status(cluster: Cluster) -> dict[str, Any]:
             "lag": sum(cluster.lags(stage, counts, admin).values()),
             "state_bytes": state_bytes.get(stage),
         }
-        problems += [f"{stage} has no worker"] * (not any(held))
+        problems += [f"{stage} has no worker"] * (
+            not any(held) and (is_planning or stage not in PLANNING_STAGES)
+        )
     ends = cluster.extents({DEAD_LETTERS: counts[DEAD_LETTERS]}, admin)
     starts = [
         TopicPartition(cluster.topic(topic), partition, max(low, high - RECENT_DEAD_LETTERS))
@@ -43,6 +52,14 @@ def cluster_status(cluster: Cluster) -> dict[str, Any]:
     ]
     reasons = Counter(_reason(message.value()) for message in read_partitions(cluster, starts))
     return {"stages": stages, "dead_letters": dict(reasons), "problems": problems}
+
+
+def _is_planning(cluster: Cluster, counts: dict[str, int]) -> bool:
+    """Whether any site has had a plan or a clearance, or is set to monitor them."""
+    given = {it: counts[it] for it in PLANNING_TOPICS if it in counts and it in INPUT_TOPICS.values()}
+    if given and any(high for _, high in cluster.extents(given, cluster.admin()).values()):
+        return True
+    return SITES_TOPIC in counts and monitors_clearances(cluster)
 
 
 def _reason(payload: bytes | None) -> str:

@@ -194,7 +194,7 @@ class StoredRun:
 
     def _records(self, name: str, after_us: int, until_us: int) -> list[Record] | None:
         table = self.table(name)
-        return table and _in_microseconds(table.between(after_us, until_us).to_pylist())
+        return _in_microseconds(table.between(after_us, until_us).to_pylist()) if table else None
 
     @property
     def input_paths(self) -> list[Path]:

@@ -4,11 +4,14 @@ from datetime import date
 from operator import itemgetter
 from pathlib import Path
 
+from processors.planning.clearances.checks import objection
+from processors.safety.layout import Layout
 from schemas.config.site import Site
 from schemas.errors import InputError
 from schemas.records.catalog import current_schemas
 from schemas.records.planning import ClearanceRecord
 from streams.formats.content import Content
+from streams.formats.maps.reader import site_map
 from streams.formats.plans import values
 from streams.formats.tables.cells import bare
 from streams.formats.tables.typed import TIME_HEADINGS, Columns, Row, typed_table
@@ -47,7 +50,7 @@ class Clearances:
     """Checks clearances against the site's map, so that a slip is caught by the one who made it."""
 
     def __init__(self, site: Site) -> None:
-        self._site = site
+        self._layout = Layout(site_map(site), site.alerts)
         self.notes: list[str] = []
 
     def make(self, time_us: int, row: Row) -> ClearanceRecord:
@@ -62,9 +65,7 @@ class Clearances:
             )
         if track and not (track := track.removesuffix(".0")).isdecimal():
             raise InputError(f"the track_id {track!r:.80} is not a whole number")
-        if not (address or cells["callsign"] or track):
-            raise InputError("it needs an address or a callsign")
-        return {
+        clearance: ClearanceRecord = {
             "time": time_us,
             "address": address and values.address(address),
             "callsign": cells["callsign"] and cells["callsign"].upper(),
@@ -76,6 +77,9 @@ class Clearances:
             "condition": cells["condition"],
             "operator": cells["operator"],
         }
+        if why := objection(self._layout, clearance):
+            raise InputError(why)
+        return clearance
 
     def read(self, path: Path, start_us: int, day: date | None = None) -> list[ClearanceRecord]:
         """A line that cannot be read stops the run: going on would hide a conflict, or blame a pilot."""

@@ -8,8 +8,8 @@ from schemas.records.times import US_PER_S
 from streams.formats.timeline import DAY_US
 from streams.topology import INPUT_TOPICS
 
-PLANNING_RECORDS = ("FlightPlan", "Clearance", "Monitoring")
-PLANNING_TOPICS = tuple(dict.fromkeys(INPUT_TOPICS[name] for name in PLANNING_RECORDS))
+GIVEN_RECORDS = ("FlightPlan", "Clearance", "Monitoring")
+GIVEN_TOPICS = tuple(dict.fromkeys(INPUT_TOPICS[name] for name in GIVEN_RECORDS))
 TOLD_AGAIN_US = 120 * US_PER_S
 """A flight is told once a minute, so one that has not been told for this long is over."""
 _UNSETTLED_US = 300 * US_PER_S
@@ -24,7 +24,7 @@ def in_force(site: Site, given: Given, flights: Iterable[Record] | None, start_u
     """Of those from before `start_us`. A clearance ends when tracks fulfil it, which only `flights` tell."""
     earlier = {
         name: sorted((it for it in given.get(name, ()) if it["time"] < start_us), key=lambda it: it["time"])
-        for name in PLANNING_RECORDS
+        for name in GIVEN_RECORDS
     }
     tick_us = round(site.timing.tick_s * US_PER_S)
     settled_us = start_us - _UNSETTLED_US if flights is None else (start_us - 1) // tick_us * tick_us

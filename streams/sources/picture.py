@@ -24,7 +24,8 @@ from schemas.records.batch import Batch
 from schemas.records.surveillance import TRACK, Alarm, AlarmState
 from streams.kafka.cluster import TIMEOUT_S, Cluster
 from streams.kafka.messages import Item, Reader, alarm_of, field_reader, to_batch
-from streams.kafka.reading import read_partitions, starts_at
+from streams.kafka.reading import read_partitions
+from streams.sources.present import present
 from streams.topology import STAGES, STATUS_TOPIC, TOPICS
 
 _BATCH_ITEMS = 5000
@@ -32,8 +33,6 @@ _MAX_HELD_ITEMS = 200_000
 _POLL_S = 0.05
 _PLANNING = {"flights": "Flight", "guidance": "Lights", "clearances": "Monitoring"}
 """By topic, the records that ASTERIX carries something of."""
-_TOLD_AGAIN_MS = 70_000
-"""A flight and the lights are told once a minute."""
 _tick_size = field_reader(TRACK, "tick_targets")
 _WATCHED_STAGES = [stage for stage in STAGES if stage in ("associate", "fuse", "guard")]
 
@@ -87,20 +86,6 @@ class Picture:
             self._next_alarm = item.offset + 1
         return list(latest.values())
 
-    def latest(self, topic: str, key: str = "") -> list[Item]:
-        """Of the records of the last minute, the last with each value of `key`."""
-        if (start := self._recent(topic)) is None:
-            return []
-        return [
-            *{
-                item.body.get(key): item for item in self._items(read_partitions(self._cluster, [start]))
-            }.values()
-        ]
-
-    def _recent(self, topic: str) -> TopicPartition | None:
-        starts = starts_at(self._cluster, topic, time.time_ns() // 1_000_000 - _TOLD_AGAIN_MS)
-        return next((it for it in starts if it.partition == self._reader.homes[self._site.name]), None)
-
     def was_open(self, alarm_id: str, time_us: int) -> bool:
         """Whether it has been raised, and was not cleared before that time."""
         steps = [item.body for item in self._stored("alarms") if item.body["alarm_id"] == alarm_id]
@@ -111,13 +96,11 @@ class Picture:
         consumer = self._cluster.consumer(self._cluster.group("reader"))
         try:
             starts = [self._start("tracks", OFFSET_END), self._start("alarms", self._next_alarm)]
-            standing = []
             for topic in self._planning_topics:
                 starts.append(self._start(topic, OFFSET_BEGINNING if TOPICS[topic].is_kept else OFFSET_END))
             consumer.assign(starts)
-            for topic in (topic for topic in self._planning_topics if not TOPICS[topic].is_kept):
-                standing += self.latest(topic, "flight_id")
-            yield to_batch(standing)
+            names = (_PLANNING[topic] for topic in self._planning_topics if not TOPICS[topic].is_kept)
+            yield Batch.of({name: present(self._cluster, self._site.name, name) for name in names})
             while not stop.is_set():
                 yield to_batch(list(self._items(consumer.consume(_BATCH_ITEMS, _POLL_S))))
         finally:

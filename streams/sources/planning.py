@@ -18,7 +18,7 @@ from streams.formats.plans.reader import read_plans
 from streams.formats.plans.values import HOUR_US, MINUTE_US
 from streams.formats.tables.typed_times import microseconds
 from streams.sources.clearances import Clearances
-from streams.sources.in_force import PLANNING_TOPICS, Given
+from streams.sources.in_force import GIVEN_TOPICS, Given
 from streams.sources.source import Source
 
 _STALE_US = HOUR_US
@@ -109,7 +109,7 @@ def _arrivals_us(part: Rows | Batch) -> list[int]:
 def archived_planning(archive: Path, site: str) -> dict[str, list[Record]]:
     """A site's plans and clearances in an archive, by the name of their record."""
     found = defaultdict[str, list[Record]](list)
-    for topic in PLANNING_TOPICS:
+    for topic in GIVEN_TOPICS:
         for stored in chain(*partitions_of(archive, topic)):
             if stored.name and stored.record["site"] == site:
                 found[stored.name].append(stored.record)

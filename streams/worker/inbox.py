@@ -109,6 +109,8 @@ class Inbox:
         }
         self._has_surveillance = {name: bool(_feed_topics(site)) for name, site in sites.items()}
         self._looked_s: float | None = None
+        self.until_us: dict[str, float] = {}
+        """By site, the last tick that may be taken, for a stage that follows others."""
 
     def take(self, now_s: float, now_us: int, is_patient: bool = False) -> list[Item]:
         """The items that are safe to process: site after site, each in order of time.
@@ -141,15 +143,26 @@ class Inbox:
         taken: list[Timed] = []
         ticks, are_caught_up = lanes.pop(OUTPUT_TOPICS["Track"], (None, True))
         if ticks is not None:
-            taken += ticks.take(watermark_us, are_caught_up, passed_s, now_us)
+            taken += ticks.take(
+                min(watermark_us, self.until_us.get(site, math.inf)), are_caught_up, passed_s, now_us
+            )
         for topic, (lane, at_end) in lanes.items():
             until_us = watermark_us
             is_made = topic not in SOURCE_TOPICS and len(lane) and not is_live(lane.head_us(), now_us)
             if isinstance(ticks, TickLane) and is_made and self._has_surveillance[site]:
                 until_us = min(until_us, ticks.reached_us(are_caught_up))
+            if (
+                topic == OUTPUT_TOPICS["Alarm"]
+            ):  # each writer has its own pace, so none may wait behind another
+                until_us = math.inf
             taken += lane.take(until_us, at_end, passed_s, now_us)
         taken.sort(key=itemgetter(0))
         return [item for _, item in taken]
+
+    def last_ticks_us(self) -> dict[str, int]:
+        """By site, the latest tick that is held."""
+        lanes = self.queues[OUTPUT_TOPICS["Track"]].lanes
+        return {site: lane.last_tick_us() for site, lane in lanes.items() if isinstance(lane, TickLane)}
 
     def live_sites(self) -> list[str]:
         """Those whose feeds are of the present, if all that has come of them has been read."""

@@ -156,6 +156,9 @@ class TickLane(Lane):
                 tick.grown_s = self._clock_s
                 self._held += len(added)
 
+    def last_tick_us(self) -> int:
+        return max(self._ticks, default=NEVER_US)
+
     def shed(self) -> None:
         times_us = sorted(self._ticks)
         for time_us in times_us[(len(times_us) + 1) // 2 :][::-1]:

@@ -108,7 +108,7 @@ def _published(cluster: Cluster, stage: str, origin: bytes) -> tuple[dict[Key, S
                     step = Step(*wire_codec().decode(message.value()))
                 except BadRecordError:
                     continue
-                if step.name in ALARM_RECORDS and is_input:
+                if step.name in ALARM_RECORDS and writer != origin:
                     passed_on.add((step.record["site"], step.record["alarm_id"]))
                 elif step.name in ALARM_RECORDS:
                     yield step

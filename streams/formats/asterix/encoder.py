@@ -197,7 +197,7 @@ class Encoder:
             Item([six_bit_text(np.array(names))], has_name),
             Item(self._designators(places[:, 0], types), has_first),
             Item(self._designators(places[:, 1], types), has_second),
-            Item(letters(places[:, 0], 7), has_bar | has_stand),
+            Item(letters(places[:, 0].tolist(), 7), has_bar | has_stand),
         ]
 
     def alerts(self, alerts: Sequence[Alert]) -> list[bytes]:

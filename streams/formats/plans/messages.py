@@ -68,6 +68,11 @@ class Messages:
             self._line += body.count("\n")
         self._held = "" if is_final else text[at:][-2 * MAX_MESSAGE_CHARACTERS :]
 
+    def at_pause(self, near_us: int) -> Iterator[FlightPlanRecord]:
+        """An ADEXP message that is held has ended. An ICAO message may still get its bracket."""
+        if (start := _START.search(self._held)) and start[2]:
+            yield from self.read("", near_us)
+
     def _said(self, start: re.Match[str], body: str) -> Said | None:
         if (start[1] or start[2]).upper() not in (icao.ACTIONS if start[1] else adexp.ACTIONS):
             self._ledger.skipped["other_message"] += 1

@@ -1,5 +1,6 @@
 """A file of flight plans, in whatever format it is."""
 
+import re
 from dataclasses import dataclass, field
 from datetime import date
 from operator import itemgetter
@@ -13,9 +14,10 @@ from streams.formats.pcap.captures import datagram_batches
 from streams.formats.plans.cat062 import TrackerPlans
 from streams.formats.plans.messages import Messages, has_messages
 from streams.formats.plans.table import COLUMNS, table_plans
-from streams.formats.recognition import CAPTURES, SAMPLE_BYTES, TABLES, recognise
+from streams.formats.recognition import CAPTURES, SAMPLE_BYTES, TABLES, recognise, table_blocks
 from streams.formats.tables.typed import MAX_BYTES, typed_table
 from streams.formats.tables.typed_times import day_of
+from streams.formats.tables.units import plain
 
 MESSAGES = "messages"
 
@@ -36,6 +38,22 @@ def format_of(content: Content) -> str:
     return MESSAGES if is_text and has_messages(as_text(content.start[:SAMPLE_BYTES])) else name
 
 
+def is_plan_table(content: Content) -> bool:
+    """A table with a plan's columns and no position."""
+    name = format_of(content)
+    if name not in TABLES:
+        return False
+    try:
+        blocks = table_blocks(
+            name, content, lambda row: len(COLUMNS.of(row) or ()), Ledger(str(content.path))
+        )
+        headings = next((block.headings for block in blocks), ())
+        is_placed = any(re.match("lat|xm|position|radio|baro", plain(heading)) for heading in headings)
+        return bool(COLUMNS.of(headings)) and not is_placed
+    except InputError:
+        return False
+
+
 def read_plans(path: Path, start_us: int, day: date | None = None) -> PlanFile:
     """For a recording that begins at `start_us`. A file of which most cannot be read is refused."""
     content, found = Content(path), PlanFile(Ledger(str(path)))
@@ -44,6 +62,8 @@ def read_plans(path: Path, start_us: int, day: date | None = None) -> PlanFile:
         found.plans += Messages(ledger).read(as_text(content.whole(4 * MAX_BYTES)), start_us)
     elif name in TABLES:
         table = typed_table(content, COLUMNS)
+        if "clearance" in map(plain, table.headings):
+            raise InputError(f"{path} is a table of clearances, and not of flight plans")
         ledger.formats.add(name)
         found.headings = table.headings
         found.plans += table_plans(table, ledger, start_us, day or day_of(start_us))

@@ -16,6 +16,10 @@ from streams.formats.tables.typed_times import TypedTimes
 
 TAXI_OUT_US = 10 * MINUTE_US
 """Where a table gives only the take-off, the off-block time is estimated at this long before it."""
+_OF_A_PLAN = (
+    "aircraft_type", "wake", "departure", "destination", "movement", "runway", "stand",
+    "off_block_time", "take_off_time", "landing_time",
+)  # fmt: skip
 COLUMNS = Columns(
     {
         "callsign": "arcid acid aircraftid aircraftidentification indicativo indicatif rufzeichen flight",
@@ -36,12 +40,13 @@ COLUMNS = Columns(
         "runway": "rwy pistadesp pistaarr pista",
         "stand": "gate parking parkingposition",
     },
-    required=[["callsign", "address"]],
+    required=[["callsign", "address"], _OF_A_PLAN],
     expected="callsign or address, with such as aircraft_type, wake, runway, stand and off_block_time",
 )
 _TIMES = ("time", "off_block_time", "take_off_time", "landing_time")
 _ACTIONS = icao.ACTIONS | {action.upper(): action for action in icao.ACTIONS.values()} | {"": "file"}
-_HHMM = re.compile(r"([01]?\d|2[0-3])([0-5]\d)(?:[.,]0)?")
+_HHMM = re.compile(r"(\d{1,4})(?:[.,]0)?")
+"""A spreadsheet drops the leading zeros."""
 
 
 def table_plans(
@@ -70,7 +75,7 @@ def _time_cells(row: Row) -> dict[str, str]:
     day = re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"20\1-\2-\3", day)
     for name, cell in cells.items():
         if name != "time" and (found := _HHMM.fullmatch(cell)):
-            cell = f"{int(found[1]):02d}:{found[2]}"
+            cell = "{:02d}:{:02d}".format(*divmod(int(found[1]), 100))
         cells[name] = f"{day} {cell}" if day and re.match(r"\d\d?:\d", cell) else cell
     return cells
 

@@ -13,6 +13,8 @@ from streams.formats.tables.units import plain
 
 MAX_BYTES = 16 << 20
 TIME_HEADINGS = "timestamp datetime timeutc utc utctime timestamputc datetimeutc"
+_BROKEN_CELL = re.compile(r'(?<![^,;\t|\n])("[^",;\t|\n]*\n[^",;\t|]*")(.*)')
+"""A quoted cell with a line break. One that holds a separator too may have swallowed a row."""
 
 Row = dict[str, str]
 """Cells by column. One that the table lacks is empty."""
@@ -61,11 +63,12 @@ def typed_table(content: Content, columns: Columns) -> TypedTable:
     name = recognise(content)
     if name in TABLES and name != "CSV":
         return _structured(name, content, columns)
-    lines = as_text(content.whole(MAX_BYTES)).replace("\ufeff", "").splitlines()
+    text = as_text(content.whole(MAX_BYTES)).replace("\ufeff", "").replace("\xa0", " ")
+    lines = _BROKEN_CELL.sub(_mended, "\n".join(text.splitlines())).split("\n")
     table, under, separator, first = TypedTable(), list[str | None](), ",", 0
     for number, line in enumerate(lines, 1):
         try:
-            if line.lstrip().startswith(("#", "sep=")) or not line.strip(',;\t" '):
+            if line.lstrip().startswith(("#", "sep=", "```")) or not line.strip(',;\t" '):
                 continue
             separator, first = separator if under else max(",;\t|", key=line.count), first or number
             cells = [
@@ -89,6 +92,11 @@ def typed_table(content: Content, columns: Columns) -> TypedTable:
     if not under:
         raise InputError(f"{content.path}, line {first}: expected the headings {columns.expected}, each once")
     return table
+
+
+def _mended(row: re.Match[str]) -> str:
+    """The lines after it keep their numbers."""
+    return row[1].replace("\n", " ") + row[2] + "\n" * row[1].count("\n")
 
 
 def _structured(name: str, content: Content, columns: Columns) -> TypedTable:

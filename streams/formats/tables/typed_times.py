@@ -36,7 +36,7 @@ def iso_time_us(text: str) -> int | None:
         moment = datetime.fromisoformat(text) if _DATE_AND_TIME.match(text) else None
     except ValueError:
         return None
-    return moment and possible_us(microseconds(moment), text)
+    return None if moment is None else possible_us(microseconds(moment), text)
 
 
 def possible_us(time_us: int, text: str) -> int:
@@ -55,9 +55,16 @@ class TypedTimes:
     """Reads a time as other tables do. All of `cells` settle the order of day and month."""
 
     def __init__(self, cells: Sequence[str], day: date | None) -> None:
-        self._day = day
-        self._spelt = [*dict.fromkeys(it for it in cells if ":" in it and not _DATE_AND_TIME.match(it))]
-        self._known_us: dict[str, int] = {}
+        spelt = [*dict.fromkeys(it for it in cells if ":" in it and not _DATE_AND_TIME.match(it))]
+        self._known: dict[str, int | CellError] = {}
+        # A table may be all of the day before a recording's first, or of the next.
+        for near in [day + timedelta(days) for days in (0, 1, -1)] if day else [None]:
+            self._day = near
+            try:
+                self._known = dict(zip(spelt, self._read(spelt, None), strict=True))
+                break
+            except CellError as error:
+                self._known = dict.fromkeys(spelt, error)
 
     def time_us(self, cell: str) -> int:
         """One that has only a time of day comes back in 1970."""
@@ -85,10 +92,9 @@ class TypedTimes:
         if (time_us := iso_time_us(bare(cell))) is not None:
             return time_us
         try:
-            if not self._known_us and cell in self._spelt:
-                self._known_us = dict(zip(self._spelt, self._read(self._spelt, None), strict=True))
-            time_us = self._known_us.get(cell, NEVER_US)
-            time_us = self._read([cell], unit)[0] if time_us == NEVER_US else time_us
+            if isinstance(known := self._known.get(cell, NEVER_US), CellError):
+                raise known
+            time_us = self._read([cell], unit)[0] if known == NEVER_US else known
         except CellError as error:
             raise InputError(f"the time {error.cell!r:.80} {str(error).partition(', or set')[0]}") from None
         if time_us == NEVER_US:
