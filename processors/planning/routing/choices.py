@@ -39,9 +39,16 @@ def choices(graph: TaxiGraph, place: Place, role: Role) -> Choices:
             return _at_nodes(graph, [hold.node for hold in place.holds], role)
         case Taxiway():
             arcs = np.flatnonzero(named_arcs(graph, place))
-            return Choices(arcs, graph.lengths_m[arcs] / 2, np.zeros(len(arcs)))
+            return Choices(arcs, graph.lengths_m[arcs] * (role == "end"), np.zeros(len(arcs)))
         case RunwayEnd():
             return _on_runway(graph, place, role)
+
+
+def already_on(taxiway: Choices, before: Choices) -> Choices:
+    """A taxiway is taken by turning onto it, or by being on it at the place before."""
+    is_on = np.isin(before.arc, taxiway.arc)
+    arcs = np.append(taxiway.arc, before.arc[is_on])
+    return Choices(arcs, np.append(taxiway.along_m, before.along_m[is_on]), np.zeros(len(arcs)))
 
 
 def named_arcs(graph: TaxiGraph, taxiway: Taxiway) -> Integers:
@@ -99,7 +106,7 @@ def _on_runway(graph: TaxiGraph, place: RunwayEnd, role: Role) -> Choices:
     arcs = np.concatenate([with_it, against_it])
     is_against = np.arange(len(arcs)) >= len(edges)
     if role == "via":
-        return Choices(arcs, graph.lengths_m[arcs] / 2, np.zeros(len(arcs)))
+        return Choices(arcs, np.zeros(len(arcs)), np.zeros(len(arcs)))
     # A landing leaves at the end of an arc. A departure lines up at the start of one, or backtracks to there.
     is_at_head = is_against | (role == "start")
     down_m = runway.locate(*graph.nodes[np.where(is_at_head, graph.heads[arcs], graph.tails[arcs])].T)[0]

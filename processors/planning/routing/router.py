@@ -13,7 +13,7 @@ from processors.core.kernel import Floats
 from processors.geometry.airport_map import AirportMap
 from processors.geometry.runways import Point
 from processors.geometry.taxiways import Stand, taxi_graph
-from processors.planning.routing.choices import FARTHEST_M, Role, choices, is_on_stand, named_arcs
+from processors.planning.routing.choices import FARTHEST_M, Role, already_on, choices, is_on_stand, named_arcs
 from processors.planning.routing.costs import allowed_turns, usual_rates
 from processors.planning.routing.movements import Movement, mapped
 from processors.planning.routing.places import Place, Places, RouteError, RunwayEnd, Spot, Taxiway, plain
@@ -69,8 +69,10 @@ class Router:
         """
         self.check_map()
         places, is_barred = [start, *via, end], self.barred(span_m, closed)
-        roles: list[Role] = ["start", *["via"] * len(via), "end"]  # type: ignore[list-item]
-        found = [self._choices(place, role) for place, role in zip(places, roles, strict=True)]
+        found = [self._choices(start, "start"), *(self._choices(place, "via") for place in via), self._choices(end, "end")]
+        for at, place in enumerate(via, 1):
+            if isinstance(place, Taxiway):
+                found[at] = already_on(found[at], found[at - 1])
         if not as_told:
             self._check_end(end, span_m, closed)
         likeliest = [
@@ -89,8 +91,14 @@ class Router:
         return replace(route, from_rest=is_on_stand(self.graph, start), pace=self.practice.pace(likeness))
 
     def check_map(self) -> None:
-        if not any(edge.runway is None for edge in self.graph.edges):
-            raise RouteError("the site's map has no taxiways to plan a route on")
+        if any(edge.kind in ("taxiway", "taxilane") for edge in self.graph.edges):
+            return
+        if self.graph.airport.of_kind("taxiway"):
+            raise RouteError(
+                "the site's map draws its taxiways only as outlines, and a route needs their centre lines. "
+                "OpenStreetMap and X-Plane's apt.dat have them."
+            )
+        raise RouteError("the site's map has no taxiways to plan a route on")
 
     def barred(self, span_m: float = 0.0, closed: Collection[str] = ()) -> Rows:
         """For each arc, whether a one-way rule, a restricted area, a closure or its size forbids it."""

@@ -1,5 +1,6 @@
 """A route as a controller gives it, and back: taxiways, holding points and LAT,LON waypoints, in order."""
 
+import math
 import re
 
 import numpy as np
@@ -16,6 +17,7 @@ _FILLERS = frozenset(["taxi", "via", "to", "then", "and", "at", "on", "left", "r
 _ON_THE_WAY, _AT_THE_END = ("taxiway", "hold", "stand", "runway"), ("hold", "runway", "stand", "taxiway")
 _LONGEST_NAME_WORDS, _MOST_PLACES = 5, 60
 _SAME_WAY_M, _STEP_M, _MOST_WAYPOINTS = 12.0, 10.0, 12
+_WAYPOINTS_APART_M = 150.0
 
 
 def read_route(places: Places, text: str, ends_it: bool = True) -> list[Place]:
@@ -57,20 +59,24 @@ def describe(router: Router, route: Route, start: Place, end: Place | None = Non
     limit = [] if end else [_limit(router, route)]
     even, along_m = resampled(route.points, _STEP_M)
     for _ in range(_MOST_WAYPOINTS):
-        text = " ".join(router.places.name(place) for place in [*(place for _, place in via), *limit])
+        text = " ".join(map(router.places.name, [*(place for _, place in via), *limit]))
         try:
-            away_m = shapely.distance(resolve(router, text, start, end).shape, shapely.points(even))
+            again = resolve(router, text, start, end)
         except RouteError:
-            via = [pair for pair in via if isinstance(pair[1], Spot)]
-            continue
-        if away_m.max() <= _SAME_WAY_M:
             break
+        away_m = shapely.distance(again.shape, shapely.points(even))
         worst = int(np.argmax(away_m))
-        if limit and worst == len(even) - 1 and not isinstance(limit[0], Spot):
+        if away_m[worst] <= _SAME_WAY_M and abs(again.length_m - route.length_m) <= _SAME_WAY_M:
+            return text
+        if limit and math.dist(again.points[-1], even[-1]) > _SAME_WAY_M and not isinstance(limit[0], Spot):
             limit = [Spot(*even[-1])]
-        else:
+        elif away_m[worst] > _SAME_WAY_M:
             via = sorted([*via, (float(along_m[worst]), Spot(*even[worst]))], key=lambda pair: pair[0])
-    return text
+        else:
+            break
+    # A route that comes back on itself is told by waypoints alone.
+    even, _ = resampled(route.points, max(_WAYPOINTS_APART_M, route.length_m / (_MOST_PLACES - 1)))
+    return " ".join(router.places.name(Spot(*point)) for point in even[1 : -1 if end else None])
 
 
 def _limit(router: Router, route: Route) -> Place:

@@ -26,6 +26,8 @@ _CENTRE_LINES = frozenset(["1", "7", "51", "57", "101", "105"])
 _HOLDS = {"4": "runway", "54": "runway", "5": "intermediate", "55": "intermediate", "6": "ILS", "56": "ILS"}
 _CURVE = np.linspace(0, 1, 9)[:, None]
 _M_PER_DEG = 111_195.0
+_STAND_M = 70.0
+"""Stop marks on stands are painted in the style of an intermediate holding position."""
 
 Tagged = tuple[dict[str, str], Shape]
 
@@ -75,10 +77,15 @@ def apt_features(text: str, near: Position | None) -> Iterator[Tagged]:
         yield from _runway(row)
     network = list(_network(rows))
     yield from network
-    yield from _stands(rows)
+    stands = list(_stands(rows))
+    yield from stands
+    parked = shapely.MultiPoint([point for _, point in stands])
     for header, chains in _drawings(rows):
         if header.code == _PAINT:
-            yield from (feature for chain in chains for feature in _painted(chain, not network))
+            for tags, line in (feature for chain in chains for feature in _painted(chain, not network)):
+                is_hold = tags.get("holding_position:type") == "intermediate"
+                if not (is_hold and parked.dwithin(line, _STAND_M / _M_PER_DEG)):
+                    yield tags, line
         elif header.code == _PAVEMENT and chains:
             rings = [
                 np.vstack([points for _, points in _segments(chain)]) for chain in chains if len(chain) > 2
