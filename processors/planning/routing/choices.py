@@ -1,5 +1,6 @@
 """Where on the graph a place is: as the start of a route, on its way, or as its end."""
 
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -51,8 +52,9 @@ def already_on(taxiway: Choices, before: Choices) -> Choices:
     return Choices(arcs, np.append(taxiway.along_m, before.along_m[is_on]), np.zeros(len(arcs)))
 
 
+@lru_cache(maxsize=512)
 def named_arcs(graph: TaxiGraph, taxiway: Taxiway) -> Integers:
-    """A mask."""
+    """A mask, which callers share."""
     names = {name for name in {edge.name for edge in graph.edges} if plain(name) == plain(taxiway.name)}
     return np.repeat([edge.name in names and edge.kind != "stand" for edge in graph.edges], 2)
 

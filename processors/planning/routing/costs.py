@@ -10,7 +10,9 @@ from processors.geometry.taxiways import TaxiGraph
 from processors.planning.routing.search import Turns
 
 MAX_TURN_DEG = 135.0
-_EASY_TURN_DEG, _TIGHT_TURN_M = 100.0, 500.0
+_EASY_TURN_DEG = 100.0
+_CORNER = (30.0, 90.0, _EASY_TURN_DEG, 105.0), (0.0, 60.0, 60.0, 500.0)
+"""By its angle, what a corner costs beyond a curve. So a route takes the fillet where there is one."""
 _M_PER_DEG = 50.0 / 90
 _RUNWAY_RATE = 10.0
 _NEAR_RUNWAY = (60.0, 90.0, 300.0), (4.0, 0.4, 0.0)
@@ -32,7 +34,7 @@ def allowed_turns(graph: TaxiGraph) -> Turns:
     kinds = np.repeat([edge.kind for edge in graph.edges], 2)
     is_free = (kinds[arc] == "stand") != (kinds[onto] == "stand")
     turn_deg = np.where(is_free, turn_deg.clip(0, _EASY_TURN_DEG), turn_deg)
-    cost_m = _M_PER_DEG * turn_deg + _TIGHT_TURN_M * (turn_deg > _EASY_TURN_DEG)
+    cost_m = _M_PER_DEG * turn_deg + np.interp(turn_deg, *_CORNER)
     is_allowed = (turn_deg <= MAX_TURN_DEG) & (onto != arc ^ 1)
     return Turns(arc[is_allowed], onto[is_allowed], cost_m[is_allowed])
 

@@ -31,7 +31,7 @@ class Movement(NamedTuple):
 def taxied(tracks: Rows) -> list[Movement]:
     """In order of time. Vehicles go where aircraft do not, so only aircraft count."""
     tracks = tracks[np.lexsort((tracks["time_us"], tracks["track_id"]))]
-    found = []
+    found: list[tuple[int, Movement]] = []
     for track in np.split(tracks, np.flatnonzero(np.diff(tracks["track_id"])) + 1):
         speed_mps, classes = np.hypot(track["vx_mps"], track["vy_mps"]), track["target_class"]
         is_aircraft = (classes == TargetClass.AIRCRAFT).any() or (

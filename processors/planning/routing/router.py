@@ -24,7 +24,7 @@ from schemas.records.rows import Rows
 
 _ON_LINE_M = 15.0
 """A position this near a line is taken to be on it."""
-_UNNAMED_RATE, _OTHER_NAME_RATE = 2.0, 6.0
+_UNNAMED_RATE, _OTHER_NAME_RATE = 1.3, 6.0
 """How much dearer a taxiway is than the one which a clearance names there."""
 _FORBIDDEN_RATE = 1000.0
 
@@ -69,7 +69,11 @@ class Router:
         """
         self.check_map()
         places, is_barred = [start, *via, end], self.barred(span_m, closed)
-        found = [self._choices(start, "start"), *(self._choices(place, "via") for place in via), self._choices(end, "end")]
+        found = [
+            self._choices(start, "start"),
+            *(self._choices(place, "via") for place in via),
+            self._choices(end, "end"),
+        ]
         for at, place in enumerate(via, 1):
             if isinstance(place, Taxiway):
                 found[at] = already_on(found[at], found[at - 1])

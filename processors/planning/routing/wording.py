@@ -17,7 +17,7 @@ _FILLERS = frozenset(["taxi", "via", "to", "then", "and", "at", "on", "left", "r
 _ON_THE_WAY, _AT_THE_END = ("taxiway", "hold", "stand", "runway"), ("hold", "runway", "stand", "taxiway")
 _LONGEST_NAME_WORDS, _MOST_PLACES = 5, 60
 _SAME_WAY_M, _STEP_M, _MOST_WAYPOINTS = 12.0, 10.0, 12
-_WAYPOINTS_APART_M = 150.0
+_SAME_LENGTH_M, _WAYPOINTS_APART_M = 40.0, 50.0
 
 
 def read_route(places: Places, text: str, ends_it: bool = True) -> list[Place]:
@@ -66,7 +66,7 @@ def describe(router: Router, route: Route, start: Place, end: Place | None = Non
             break
         away_m = shapely.distance(again.shape, shapely.points(even))
         worst = int(np.argmax(away_m))
-        if away_m[worst] <= _SAME_WAY_M and abs(again.length_m - route.length_m) <= _SAME_WAY_M:
+        if away_m[worst] <= _SAME_WAY_M and abs(again.length_m - route.length_m) <= _SAME_LENGTH_M:
             return text
         if limit and math.dist(again.points[-1], even[-1]) > _SAME_WAY_M and not isinstance(limit[0], Spot):
             limit = [Spot(*even[-1])]

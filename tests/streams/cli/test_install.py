@@ -12,6 +12,7 @@ import pytest
 from benchmarks.rigs.checkout import ROOT
 from benchmarks.rigs.cluster import flags, get, wait_for
 from streams.kafka.local_services import free_port
+from streams.simulator.scenario_file import DEMO_SITE
 
 pytestmark = [pytest.mark.install, pytest.mark.cluster]
 
@@ -60,6 +61,8 @@ def start_every_command(airside, folder, cluster):
         f"evaluate {SITE} --truth sim/truth.csv out",
         f"calibrate {SITE} {files}",
         "compare out out",
+        f"route --site {DEMO_SITE} --from 1 --to 09",
+        f"taxiways --site {DEMO_SITE}",
         "slice demo runway_incursion --out incident.zip",
         "services stop --dir none",
         f"topics create {kafka}",

@@ -129,18 +129,23 @@ def test_practice_from_a_run_is_used_and_can_be_saved_in_the_map(field, route, t
     assert "B" in dict(live.route(*live.places.ends(SOUTH_WEST, SOUTH_EAST)).taxiways).values()
 
 
+def scores(router, paths):
+    routes = [(it, router.route(Spot(*it.points[0], it.heading_deg), Spot(*it.points[-1]))) for it in paths]
+    return np.array([(it.match(route.points), route.taxi_time_s - it.duration_s) for it, route in routes]).T
+
+
 def test_routes_match_real_taxiing_at_barcelona(tmp_path):
     site = barcelona_site(tmp_path)
     paths = barcelona_paths(site)
-    matches, errors_s = np.array([planned(site, path) for path in paths]).T
+    matches, errors_s = scores(router_of(site_map(load_site(site))), paths)
+    assert planned(site, paths[1]) == pytest.approx((matches[1], errors_s[1]), abs=0.1)
     assert len(paths) >= 18 and matches.mean() >= 0.72
     assert abs(errors_s[[path.is_arrival for path in paths]]).mean() <= 45
     taught = Router(site_map(load_site(site)), [Movement(path.points, np.nan) for path in paths[:10]])
-    later = [it.match(taught.route(Spot(*it.points[0]), Spot(*it.points[-1])).points) for it in paths[10:]]
-    assert np.mean(later) >= max(0.80, matches[10:].mean())
+    assert scores(taught, paths[10:])[0].mean() >= max(0.80, matches[10:].mean())
 
 
 def test_every_zurich_movement_gets_a_route(tmp_path):
     site = zurich_site(tmp_path)
-    matches = [planned(site, path)[0] for path in zurich_paths(site)]
+    matches = scores(router_of(site_map(load_site(site))), zurich_paths(site))[0]
     assert len(matches) == 9 and np.mean(matches) >= 0.70
