@@ -73,6 +73,7 @@ def measure(
     if sensor["channel"] == ADSB_CHANNEL:
         lag_s = lag_sigma_s * target["lag"]["sigmas"]
         lag_sigma_s = lag_sigma_s * share_unknown(target["lag"])
+    report["lag_s"] = lag_s
     velocity_mps = 0j
     for axis in range(2):
         sigma_m = plot["sigma_y_m"] if axis else plot["sigma_x_m"]
@@ -82,6 +83,7 @@ def measure(
         velocity_mps += speed_mps * (1j if axis else 1 + 0j)
         sigma_m = math.hypot(sigma_m, lag_sigma_s * speed_mps)
         place_m = plot["y_m"] if axis else plot["x_m"]
+        report["made_good_m"][axis] = lag_s * speed_mps
         report["position_m"][axis] = place_m + lag_s * speed_mps + offset_m * known * target["nose"][axis]
         report["white_m"][axis] = math.hypot(sigma_m * sensor["white_fraction"], turning_m)
         lasting_m = sigma_m * math.sqrt(1 - sensor["white_fraction"] ** 2)

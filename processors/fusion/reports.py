@@ -31,9 +31,10 @@ def take_silence(target: FusedTarget, filters: Filters, time_us: int, model: Mod
     report["retracted"] = False
     report["halts"] = report["on_ground"] = True
     report["is_aloft"] = False  # the row is scratch, and still holds another target's report
-    report["jitter_s"] = 0.0
+    report["jitter_s"] = report["lag_s"] = 0.0
     for axis in range(2):
         report["position_m"][axis] = report["correlated_m"][axis] = report["white_m"][axis] = 0.0
+        report["made_good_m"][axis] = 0.0
     if head["reports"] and report["time_us"] > head["time_us"]:
         _make_room(target, filters, rules)
         insert(target, filters, report, rules)

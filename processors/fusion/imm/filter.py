@@ -3,7 +3,7 @@
 Per axis the state is [position, velocity, acceleration, u_0 .. u_n]. Each u is a Gauss-Markov
 process of unit variance, so that a report can scale it by the accuracy that it states:
 
-    report = position + correlated_sigma * u + white noise
+    report = position - lag * velocity + correlated_sigma * u + white noise
     u'     = f u + sqrt(1 - f^2) noise,      f = exp(-dt / tau)
 
 Each report mixes the three models, predicts each, and weighs them (Blom and Bar-Shalom, 1988):
@@ -18,7 +18,7 @@ import math
 
 from processors.core.kernel import Floats, kernel, step
 from processors.core.rows import Rules
-from processors.fusion.imm.initiation import LEAST_WEIGHT, aim, fastest_mps, has_moved, start
+from processors.fusion.imm.initiation import LEAST_WEIGHT, admit_lag, aim, fastest_mps, has_moved, start
 from processors.fusion.imm.models import (
     ACCELERATION,
     FIRST_ERROR,
@@ -103,12 +103,21 @@ def _mix(
 
 @step
 def _innovation(m: Floats, report: Measurement, axis: int, jitter_var: float) -> tuple[float, float]:
-    """The report less its prediction, and the variance of that."""
+    """The report less its prediction, and the variance of that.
+
+    Its lag is made good with this model's own velocity. A velocity fed back as if it were measured would
+    make the track swing.
+    """
     mean = m.shape[1]
     error = FIRST_ERROR + report["channel"]
     scale = report["correlated_m"][axis]
+    lag_s = report["lag_s"]
     miss_m = report["position_m"][axis] - m[mean, POSITION] - scale * m[mean, error]
+    miss_m += lag_s * m[mean, VELOCITY] - report["made_good_m"][axis]
     variance = m[POSITION, POSITION] + 2 * scale * m[POSITION, error] + scale**2 * m[error, error]
+    variance += lag_s * (
+        lag_s * m[VELOCITY, VELOCITY] - 2 * (m[POSITION, VELOCITY] + scale * m[error, VELOCITY])
+    )
     return miss_m, max(variance + report["white_m"][axis] ** 2 + jitter_var, 1e-12)
 
 
@@ -125,6 +134,7 @@ def _update(moments: Floats, report: Measurement, scratch: Scratch) -> None:
             miss_m, variance = _innovation(m, report, axis, jitter_var)
             for i in range(states):
                 cross[i] = m[i, POSITION] + report["correlated_m"][axis] * m[i, error]
+                cross[i] -= report["lag_s"] * m[i, VELOCITY]
             for i in range(states):
                 gain = cross[i] / variance
                 m[states, i] += gain * miss_m
@@ -169,6 +179,7 @@ def imm_step(
         head["halted_mps"] = head["halted_mps"] if was_halted else abs(mean_velocity_mps(head, moments))
         _halt(moments)
         return True
+    admit_lag(head, moments, report)
     least_nis = math.inf
     least_cost = math.inf
     costs = scratch.costs

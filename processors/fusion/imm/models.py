@@ -24,6 +24,7 @@ class ImmFilter(TypedDict):
 
     `misses` counts reports rejected in a row. A miss is such a report less its prediction.
     `halted_mps` is the speed from which it was last taken to have stopped.
+    `adsb_error_m` is the size that it has allowed for the lasting error of its first `adsb_reports`.
     """
 
     reports: int
@@ -37,6 +38,8 @@ class ImmFilter(TypedDict):
     last_miss_us: int
     last_miss_m: complex
     halted_mps: float
+    adsb_reports: int
+    adsb_error_m: Annotated[Floats, Shape(2)]
 
 
 FILTER = dtype_of(ImmFilter)

@@ -11,6 +11,7 @@ class Measurement(TypedDict):
     """One that `halts` has no position. It says that the target stands still.
 
     `jitter_s` is the standard deviation of its stamp, which is white noise in proportion to the speed.
+    It was `lag_s` late, and `position_m` has been moved on by `made_good_m` for that.
     One that `is_aloft` is of a target in full flight, which may be very fast and does not stand.
     """
 
@@ -20,6 +21,8 @@ class Measurement(TypedDict):
     correlated_m: Annotated[Floats, Shape(2)]
     white_m: Annotated[Floats, Shape(2)]
     jitter_s: float
+    lag_s: float
+    made_good_m: Annotated[Floats, Shape(2)]
     on_ground: bool
     is_aloft: bool
     retracted: bool
