@@ -41,7 +41,7 @@ class RunFolder:
 
     @property
     def _extras(self) -> list[str]:
-        return ["reports"] * self.reports + ["smoothed"] * self.smooth
+        return ["reports", "sensor_tests"] * self.reports + ["smoothed"] * self.smooth
 
     def outputs(self) -> list[Path]:
         """Every file that a run writes or removes there."""
@@ -86,6 +86,8 @@ class RunFolder:
                         summary.add_controls(batch)
                         tables.write_given(batch, self.span.end_us)
                         tables.write_rows("verdicts", rows_within(placed_verdicts(batch, site), self.span))
+                        if self.reports:
+                            tables.write_rows("sensor_tests", rows_within(batch.sensor_tests, self.span))
                         for rows in smoothing.add(batch) if smoothing else ():
                             tables.write_rows("smoothed", rows)
                         if self.reports or not is_whole:

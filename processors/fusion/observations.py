@@ -37,6 +37,7 @@ class Cursor(TypedDict):
     tracks: int
     verdicts: int
     events: int
+    tests: int
 
 
 CURSOR = dtype_of(Cursor)
@@ -161,6 +162,18 @@ def _take(
     )
 
 
+@step
+def _write_tests(cursor: Cursor, head: ObservationRow, tested: Rows, tests: Rows) -> None:
+    """Empties `tested`, in which a test that was not made has no threshold."""
+    for test in tested:
+        if test["threshold"] > 0 and head["shown"]:
+            test["time_us"] = head["time_us"]
+            test["track_id"] = head["track_id"]
+            tests[cursor["tests"]] = test
+            cursor["tests"] += 1
+        test["threshold"] = 0.0
+
+
 @kernel
 def fuse_observations(
     cursor: Cursor,
@@ -174,6 +187,7 @@ def fuse_observations(
     tracks: Rows,
     verdicts: Rows,
     events: Rows,
+    tests: Rows,
 ) -> None:
     """Go on from the cursor. Stops early if `events` may run out of room."""
     while cursor["head"] < len(heads) and cursor["events"] + 2 * (len(model.tau_s) + 1) <= len(events):
@@ -212,6 +226,7 @@ def fuse_observations(
         ):
             target["tested_us"] = time_us
             review_sensors(target, filters, channels, store.errors[slot], store.pairs[slot], model, rules)
+            _write_tests(cursor, head, model.tested, tests)
         if head["shown"] and not target["filters"][MAIN]["reports"]:
             reseed(target, filters, channels, rules)
         follow_nose(target, filters, rules)

@@ -148,13 +148,16 @@ def review_sensors(
             model.eta_limits,
             rules,
             model.work,
+            model.tested,
         )
         learn_errors(errors, reports, passed, model.work, solution)
         solution["time_us"] = time_us
     doubted = present & ~trusted & ~_with_standing(channels, Standing.COPIED)
     for at in range(len(channels)):
         if passed and contains(doubted, at):
-            test_set_aside(channels, reports, at, passed, stationary, time_us, rules, model.work)
+            test_set_aside(
+                channels, reports, at, passed, stationary, time_us, rules, model.work, model.tested
+            )
     if math.hypot(vx_mps, vy_mps) > rules["stopping_speed_mps"]:  # sensors hold a standing target still
         test_copies(channels, reports, present, pairs, rules)
     taken_back = trusted & ~_with_standing(channels, Standing.TRUSTED)

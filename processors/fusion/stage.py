@@ -18,6 +18,7 @@ from schemas.config.sensor_kinds import Senses
 from schemas.config.site import Site
 from schemas.records.batch import Batch, tally_outcomes
 from schemas.records.rows import ABSENT, Rows
+from schemas.records.sensor_tests import SENSOR_TEST
 from schemas.records.surveillance import (
     NO_TARGET,
     OBSERVATION,
@@ -57,6 +58,7 @@ class Fuse(Stage):
             new_scratch(channels),
             new_comparison(channels),
             np.zeros(channels, MEASUREMENT),
+            np.zeros(channels + 2, SENSOR_TEST.dtype),
         )
         self._model = Model(sensors, tau_s, eta_limits, thresholds, stationary, *scratch)
         self._store = empty_store(channels)
@@ -75,6 +77,8 @@ class Fuse(Stage):
             VERDICT.blank(len(plots) + 1),
             np.zeros(0, STANDING_EVENT),
         )
+        # Room for every test that could be made. Only the part that is written costs memory.
+        tests = np.empty(len(heads) * len(self._model.tested), SENSOR_TEST.dtype)
         while not len(events) or cursor["head"] < len(heads):  # even an empty batch loads the kernel
             events = with_room(events, len(events) + 256)
             fuse_observations(
@@ -89,6 +93,7 @@ class Fuse(Stage):
                 tracks,
                 verdicts,
                 events,
+                tests,
             )
         tracks, names, counted = tracks[: cursor["tracks"]], self._site.sensor_names, outcomes != ABSENT
         tracks["lat"], tracks["lon"] = self._frame.to_geodetic(tracks["x_m"], tracks["y_m"])
@@ -98,6 +103,7 @@ class Fuse(Stage):
             alarms=[standing_alarm(event, names) for event in events[: cursor["events"]]],
             tally=tally_outcomes(names, plots["sensor"][counted], outcomes[counted]),
             plot_outcomes=outcomes,
+            sensor_tests=tests[: cursor["tests"]],
         )
 
     def _orphans(self, heads: Rows) -> Observations:

@@ -80,6 +80,7 @@ class Model(NamedTuple):
     scratch: Scratch
     work: Comparison
     aligned: Rows
+    tested: Rows
 
 
 STORED = ("targets", "moments", "channels", "errors", "pairs")

@@ -10,6 +10,7 @@ import numpy as np
 from schemas.records.catalog import Record
 from schemas.records.planning import Records
 from schemas.records.rows import Rows, join_rows
+from schemas.records.sensor_tests import SENSOR_TEST
 from schemas.records.surveillance import FEED, OBSERVATION, PLOT, TRACK, VERDICT, Alarm, Observations, Outcome
 
 Tally = Counter[tuple[str, str]]
@@ -33,9 +34,10 @@ class Batch:
     records: Records = field(default_factory=lambda: Records())
     """Every other kind of record, by its schema's name, as Avro sees it."""
     placements: Rows = field(default_factory=lambda: np.zeros(0, PLACEMENT))
-    """One for each report whose tick has closed. No topic takes these, or the next."""
+    """One for each report whose tick has closed. No topic takes these, or the next two."""
     plot_outcomes: Rows = field(default_factory=lambda: np.zeros(0, np.int64))
     """The `Outcome` that fusion gave each of the observations' plots."""
+    sensor_tests: Rows = field(default_factory=lambda: SENSOR_TEST.blank(0))
 
     @property
     def by_name(self) -> dict[str, list[Record]]:

@@ -1,5 +1,6 @@
 """Copies a run's CSV or Avro table, or an archive's topics, to Parquet, which can be read by time."""
 
+import json
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
@@ -12,11 +13,13 @@ from pyarrow import csv
 from schemas.records.catalog import Record
 from streams.formats.archive.files import Span, in_time_order, partitions_of
 from streams.sinks.parquet import GROUP_ROWS, ParquetTable, arrow_schema
-from streams.sinks.table_schemas import RECORD_NAMES
-from streams.topology import FEED_TOPICS
+from streams.sinks.table_schemas import NESTED_TABLES, RECORD_NAMES
+from streams.topology import FEED_TOPICS, INPUT_TOPICS, OUTPUT_TOPICS
 
 
-def _from_text(column: pa.Array, kind: pa.DataType) -> pa.Array:
+def _from_text(column: pa.Array, kind: pa.DataType, table: str) -> pa.Array:
+    if pa.types.is_list(kind) and table in NESTED_TABLES:
+        return pa.array([json.loads(text or "[]") for text in column.to_pylist()], kind)
     if pa.types.is_list(kind):
         items = pc.split_pattern(column, "+").cast(kind)
         return items.fill_null(pa.scalar([], kind))
@@ -38,7 +41,7 @@ def _csv_batches(path: Path, table: str) -> Iterator[pa.RecordBatch]:
         for batch in reader:
             if batch["time"].null_count and table != "reports":
                 raise ValueError("a row has no time")
-            yield pa.record_batch([_from_text(batch[it.name], it.type) for it in schema], schema)
+            yield pa.record_batch([_from_text(batch[it.name], it.type, table) for it in schema], schema)
 
 
 def _record_batches(records: Iterable[Record], table: str) -> Iterator[pa.RecordBatch]:
@@ -64,8 +67,9 @@ def archived_records(
 
 
 def archive_batches(archive: Path, table: str, site: str, span: Span) -> Iterator[pa.RecordBatch]:
-    topics = FEED_TOPICS if table == "reports" else [table]
-    return _record_batches(archived_records(archive, topics, RECORD_NAMES[table], site, span), table)
+    name = RECORD_NAMES[table]
+    topics = FEED_TOPICS if table == "reports" else [(INPUT_TOPICS | OUTPUT_TOPICS)[name]]
+    return _record_batches(archived_records(archive, topics, name, site, span), table)
 
 
 def save(batches: Iterable[pa.RecordBatch], table: str, path: Path) -> Path:

@@ -27,8 +27,20 @@ from streams.sinks.statistics import (
     statistics_as_json,
     window_of,
 )
+from streams.sinks.table_schemas import NOTES_TABLE
 
-_TABLES = ("tracks", "verdicts", "alarms", "events", "areas", "health", "reports", "smoothed")
+_TABLES = (
+    "tracks",
+    "verdicts",
+    "alarms",
+    "events",
+    "areas",
+    "health",
+    "reports",
+    "smoothed",
+    "sensor_tests",
+    NOTES_TABLE,
+)
 _MEMORY_US = (TRAIL_DOTS + 1) * TRAIL_STEP_US
 _PLOTS_US = 10 * US_PER_S
 _PATH_US = 30 * US_PER_S
@@ -55,6 +67,9 @@ class Moments:
         empty = arrow_schema(table).empty_table()
         return empty.set_column(empty.column_names.index("time"), "time", pa.array([], pa.int64()))
 
+    def _last(self, table: str, time_us: int) -> list[Record]:
+        return self._tables[table].last(time_us) if table in self._tables else []
+
     def timeline(self) -> Record:
         def listed(alarm: StoredAlarm) -> Record:
             told = {name: alarm.worst[name] for name in ("alarm_id", "time", "kind", "severity", "text")}
@@ -66,6 +81,7 @@ class Moments:
             "tick": self._tick_us,
             "alarms": list(map(listed, self.run.alarms)),
             "has_reports": "reports" in self._tables,
+            "has_tests": "sensor_tests" in self._tables,
             "has_smoothed": "smoothed" in self._tables,
         }
 
@@ -85,6 +101,7 @@ class Moments:
             "TrackArea": self._areas({track["track_id"] for track in lasts}, time_us),
             "FlightEvent": self._rows("events", time_us - 3600 * US_PER_S, time_us)[-RECENT:].to_pylist(),
             "Alarm": self._steps(time_us),
+            "Notes": self._last(NOTES_TABLE, time_us),
         }
         picture = Picture(self._layout, self._notes)
         for name, own in records.items():
@@ -172,8 +189,9 @@ class Moments:
     def history(self, track_id: int, time_us: int) -> Record:
         """One target over the minute before and the minute after, by column."""
         span = time_us - _HISTORY_US, time_us + _HISTORY_US
-        tracks, verdicts = (
-            where(self._rows(name, *span), "track_id", track_id) for name in ("tracks", "verdicts")
+        tracks, verdicts, tests = (
+            where(self._rows(name, *span), "track_id", track_id)
+            for name in ("tracks", "verdicts", "sensor_tests")
         )
         residuals: Record = {"time": [], "sensor": [], "outcome": [], "distance_m": []}
         if len(tracks):
@@ -192,5 +210,6 @@ class Moments:
             "end": span[1],
             "residuals": residuals,
             "verdicts": verdicts.select(["time", "verdict", "distance_m", "threshold_m"]).to_pydict(),
+            "tests": tests.drop_columns("track_id").to_pydict(),
             "tracks": tracks.select(["time", "sensors", "excluded"]).to_pydict(),
         }

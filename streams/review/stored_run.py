@@ -121,7 +121,7 @@ class StoredRun:
 
     def _as_parquet(self, name: str) -> Path | None:
         copy = self._scratch / f"{name}.parquet"
-        if self._is_archive and name != "smoothed":
+        if self._is_archive and name not in ("smoothed", "sensor_tests"):
             return save(archive_batches(self._folder, name, self.site.name, self._span), name, copy)
         for path in (self._folder / f"{name}.{suffix}" for suffix in FORMATS[::-1]):
             if path.is_file():

@@ -53,6 +53,11 @@ class TimeTable:
                 pc.and_(pc.greater(rows["time"], after_us), pc.less_equal(rows["time"], until_us))
             )
 
+    def last(self, until_us: int) -> list[Record]:
+        """The latest row by then, if there is one. The table must be in order."""
+        found = (rows for rows in self.backwards(NEVER_US, until_us) if len(rows))
+        return next((list(rows[-1:].to_pylist()) for rows in found), [])
+
     def between(self, after_us: int, until_us: int) -> pa.Table:
         parts = list(self.backwards(after_us, until_us))[::-1]
         empty = self._with_plain_time(self._file.schema_arrow.empty_table())

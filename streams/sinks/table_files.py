@@ -14,8 +14,7 @@ from schemas.records.catalog import Record
 from schemas.records.rows import Rows
 from streams.formats.tables.csv_text import csv_lines, iso_times, record_cell
 from streams.sinks.table_schemas import (
-    GIVEN_TABLES,
-    PLANNING_TABLES,
+    NESTED_TABLES,
     RECORD_NAMES,
     table_columns,
     table_layout,
@@ -105,7 +104,7 @@ def open_table(stream: BinaryIO, table: str, table_format: TableFormat, site: Si
         return ParquetTable(stream, table, site.sensor_names)
     if table_format == "avro":
         return _AvroTable(stream, table, site)
-    return (_PlanningCsvTable if table in GIVEN_TABLES | PLANNING_TABLES else _CsvTable)(stream, table, site)
+    return (_PlanningCsvTable if table in NESTED_TABLES else _CsvTable)(stream, table, site)
 
 
 def is_own_table(table: str, path: Path) -> bool:

@@ -4,6 +4,7 @@ from functools import cache
 
 from schemas.records.catalog import Schema, current_schemas
 from schemas.records.rows import RowLayout
+from schemas.records.sensor_tests import SENSOR_TEST_SCHEMA
 from schemas.records.surveillance import Outcome
 
 TABLES = {
@@ -20,7 +21,7 @@ TABLES = {
     "health": "SensorHealth",
 }
 """Those that every run writes, each with the name of its record."""
-OPTIONAL_TABLES = {"reports": "Report", "smoothed": "Track"}
+OPTIONAL_TABLES = {"reports": "Report", "smoothed": "Track", "sensor_tests": "SensorTest"}
 GIVEN_TABLES = {"plan_log": "FlightPlan", "clearance_log": "Clearance"}
 """What the run was given. They are not named for their topics, since a user's own files often are."""
 PLANNING_TABLES = {
@@ -31,7 +32,11 @@ PLANNING_TABLES = {
     "lights": "Lights",
 }
 """Each of these, and of those before, is written only if it has a record."""
-RECORD_NAMES = TABLES | OPTIONAL_TABLES | GIVEN_TABLES | PLANNING_TABLES
+NOTES_TABLE = "standing_notes"
+"""It is written from the first note on."""
+NESTED_TABLES = GIVEN_TABLES | PLANNING_TABLES | {NOTES_TABLE: "Notes"}
+"""In CSV their lists are JSON."""
+RECORD_NAMES = TABLES | OPTIONAL_TABLES | NESTED_TABLES
 _ONLY_IN_AVRO = ("site", "tick_targets")
 _FIRST_IN_REPORTS = ("site", "time", "sensor", "address", "lat", "lon", "track_id", "outcome")
 
@@ -67,7 +72,7 @@ _ADDED = {
 
 
 def _extended(table: str) -> Schema:
-    schema = current_schemas()[RECORD_NAMES[table]]
+    schema = SENSOR_TEST_SCHEMA if table == "sensor_tests" else current_schemas()[RECORD_NAMES[table]]
     fields = schema["fields"] + _ADDED.get(table, [])
     if table == "reports":  # its outcome says what its flags led to
         fields = [field for field in fields if field["type"] != "boolean"]

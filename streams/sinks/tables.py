@@ -4,7 +4,7 @@ import json
 import sqlite3
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
-from itertools import islice
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Self
 
@@ -17,7 +17,7 @@ from schemas.records.rows import Rows
 from streams.sinks.alarm_targets import AlarmTargets
 from streams.sinks.staging import Staging
 from streams.sinks.table_files import FORMATS, TableFile, TableFormat, is_own_table, open_table
-from streams.sinks.table_schemas import GIVEN_TABLES, PLANNING_TABLES, RECORD_NAMES, TABLES
+from streams.sinks.table_schemas import GIVEN_TABLES, NOTES_TABLE, PLANNING_TABLES, RECORD_NAMES, TABLES
 
 _CHUNK_RECORDS = 8192
 
@@ -85,6 +85,10 @@ class Tables:
                 self.write_records(table, batch_records(batch, name, self._site))
         for table, name in PLANNING_TABLES.items():
             self._write_if_any(table, batch.by_name.get(name))
+        notes = batch.by_name.get("Notes", [])
+        if NOTES_TABLE not in self._files:
+            notes = list(dropwhile(lambda record: not record["notes"], notes))
+        self._write_if_any(NOTES_TABLE, notes)
 
     def write_given(self, batch: Batch, end_us: int) -> None:
         """Plans and clearances. Those before a range of time hold within it too."""

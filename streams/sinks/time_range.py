@@ -22,6 +22,7 @@ _STANDING = {
     "Route": "track_id",
     "Advice": "advice_id",
     "Lights": "",
+    "Notes": "",
 }
 """The records that hold until a later one with the same value of that field."""
 
@@ -63,12 +64,7 @@ class TimeRange:
         """`reports` are those that the batch has settled. They count by their arrival."""
         span, tracks = self._span, batch.tracks
         records = {
-            name: [
-                it
-                for it in records
-                if span.holds(it["time"]) or (name == "Notes" and it["time"] < span.end_us)
-            ]
-            for name, records in batch.by_name.items()
+            name: [it for it in records if span.holds(it["time"])] for name, records in batch.by_name.items()
         }
         alarms = [step for step in batch.alarms if span.holds(step.time_us)]
         if not self._has_begun:

@@ -29,7 +29,8 @@ from processors.fusion.integrity.difference import (
     share_of_eta,
 )
 from schemas.config.sensor_tests import SensorTests
-from schemas.records.rows import ABSENT, Rows
+from schemas.records.rows import ABSENT, Row, Rows
+from schemas.records.sensor_tests import SensorTest
 from schemas.records.times import NEVER_US, US_PER_S
 
 
@@ -243,6 +244,20 @@ def _measure_distance(
 
 
 @step
+def _note(tested: Row, test: SensorTest, sensor: int, statistic: float, threshold: float) -> None:
+    tested["test"] = test.value
+    tested["sensor"] = sensor
+    tested["statistic"] = statistic
+    tested["threshold"] = threshold
+
+
+@step
+def _most_chi2(channel: Channel, rules: Rules) -> float:
+    """The share of eta at which a channel stands out."""
+    return float(rules["readmit_chi2"] if channel["suspended"] else rules["suspend_chi2"])
+
+
+@step
 def test_trusted(
     channels: Rows,
     reports: Rows,
@@ -255,19 +270,32 @@ def test_trusted(
     limits: Floats,
     rules: Rules,
     work: Comparison,
+    tested: Rows,
 ) -> int:
     """Leave channels out until the rest agree, and return the rest. (x_m, y_m) is the track.
 
     `witnesses` are channels that were set aside here, which can still break a tie.
+    `tested` gets the first round's statistics: one for each channel, then the step's and the drift's.
     """
+    everyone = used
     while count_bits(used) > 1:
         limit = limits[count_bits(used)]
-        has_failed = _eta(errors, reports, used, channels, work) > limit
+        eta = _eta(errors, reports, used, channels, work)
+        has_failed = eta > limit
+        if used == everyone:
+            _note(tested[len(channels)], SensorTest.STEP, ABSENT, eta, limit)
+            for at in range(len(channels)):
+                if contains(used, at):
+                    channel = channels[at]
+                    most_chi2 = _most_chi2(channel, rules)
+                    _note(tested[at], SensorTest.SHARE, channel["sensor"], channel["share"], most_chi2)
         at, is_named = _suspect(channels, reports, used, x_m, y_m, rules)
-        most_chi2 = rules["readmit_chi2"] if channels[at]["suspended"] else rules["suspend_chi2"]
-        stands_out = is_named and channels[at]["share"] > most_chi2
+        stands_out = is_named and channels[at]["share"] > _most_chi2(channels[at], rules)
         if not has_failed:
-            has_failed = _eta(stationary, reports, used, channels, work) > limit
+            eta = _eta(stationary, reports, used, channels, work)
+            has_failed = eta > limit
+            if used == everyone:
+                _note(tested[len(channels) + 1], SensorTest.DRIFT, ABSENT, eta, limit)
             if has_failed and not stands_out:
                 at, is_named = _suspect(channels, reports, used, x_m, y_m, rules)
         if at == ABSENT or not (has_failed or stands_out):
@@ -324,10 +352,12 @@ def test_set_aside(
     time_us: int,
     rules: Rules,
     work: Comparison,
+    tested: Rows,
 ) -> None:
     """Readmit a channel that has agreed with the trusted ones, by a stricter test, for `readmit_s`."""
     channel = channels[at]
     _eta(stationary, reports, trusted | only(at), channels, work)
+    _note(tested[at], SensorTest.READMISSION, channel["sensor"], channel["share"], rules["readmit_chi2"])
     _measure_distance(channels, reports, at, trusted, stationary, work)
     disagrees = channel["share"] > rules["readmit_chi2"] and channel["distance_m"] >= rules["harmless_m"]
     _note_dissent(channel, disagrees, disagrees and channel["share"] > rules["suspend_chi2"])

@@ -1,4 +1,4 @@
-// One target over two minutes of a stored run: its residuals, its ADS-B test, and who was excluded when.
+// One target over two minutes of a stored run: its residuals, its tests, and who was excluded when.
 
 import { stroke } from "./chart.js";
 import { COLOURS, FONT, sensorColour } from "./symbols.js";
@@ -7,6 +7,7 @@ import { freshContext } from "./view.js";
 
 const [LEFT, RIGHT, TOP, BOTTOM] = [52, 10, 22, 16];
 const LABEL_US = 30e6;
+const JOINED_US = 3e6;
 const VERDICT_COLOURS = { valid: COLOURS.vehicle, invalid: COLOURS.alarm, unverified: COLOURS.stale };
 
 /** Draws the time axis and the title, whose parts are each a colour and a text. */
@@ -43,6 +44,38 @@ function metres({ context, bottom, right }, values) {
 
 const dot = (context, colour, x, y, side = 2.5) => Object.assign(context, { fillStyle: colour }).fillRect(x - side / 2, y - side / 2, side, side);
 
+/** An empty plot says why. */
+function sayIfEmpty({ context, bottom, right }, values, why) {
+  if (values.some((value) => value !== null)) return;
+  Object.assign(context, { fillStyle: COLOURS.stale, textAlign: "center" }).fillText(why, (LEFT + right) / 2, (3 * TOP + bottom) / 4);
+}
+
+/** Each test has its own threshold, so each statistic is drawn as a multiple of it. The pointer gives the figures. */
+function showTests(site, history, nowUs, seek) {
+  const { tests } = history;
+  const plot = frame("between", history, nowUs, seek, [COLOURS.aircraft, "Tests"], [COLOURS.aircraft, "— step"], [COLOURS.stale, "— drift"], [COLOURS.stale, "• sensor"], [COLOURS.information, "threshold"]);
+  const { context, x, bottom, right } = plot;
+  const y = (ratio) => (TOP + bottom) / 2 - (Math.min(2, Math.max(-2, Math.log10(ratio))) / 4) * (bottom - TOP);
+  for (const ratio of [0.01, 0.1, 1, 10, 100]) {
+    stroke(context, ratio === 1 ? COLOURS.information : "#1d262e", [LEFT, y(ratio)], [right, y(ratio)]);
+    context.fillText(`${ratio} ×`, LEFT - 5, y(ratio));
+  }
+  const last = {};
+  tests.time.forEach((time, at) => {
+    const [test, place] = [tests.test[at], [x(time), y(Math.max(0, tests.statistic[at]) / tests.threshold[at])]];
+    if (tests.sensor[at]) return dot(context, sensorColour(site, tests.sensor[at]), ...place);
+    const from = time - last[test]?.time <= JOINED_US ? last[test].place : [place[0] - 1, place[1]];
+    stroke(context, test === "step" ? COLOURS.aircraft : COLOURS.stale, from, place);
+    last[test] = { time, place };
+  });
+  sayIfEmpty(plot, tests.time, site.review.has_tests ? "no second sensor to test against" : "needs a run with --reports");
+  byId("between").onpointermove = ({ offsetX, target }) => {
+    const nearest = tests.time.reduce((best, time) => (Math.abs(x(time) - offsetX) < Math.abs(x(best) - offsetX) ? time : best), Infinity);
+    const told = (at) => `${tests.test[at]} ${tests.sensor[at] ?? "test"}: χ² ${tests.statistic[at].toFixed(1)}, threshold ${tests.threshold[at].toFixed(1)}`;
+    target.title = tests.time.length ? [clock(nearest), ...tests.time.flatMap((time, at) => (time === nearest ? told(at) : []))].join("\n") : "";
+  };
+}
+
 export function showHistory(site, history, nowUs, seek) {
   byId("history").hidden = !history;
   if (!history) return;
@@ -63,6 +96,10 @@ export function showHistory(site, history, nowUs, seek) {
     if (threshold !== null) dot(middle.context, COLOURS.information, middle.x(time), middleY(threshold), 1.5);
     if (distance !== null) dot(middle.context, VERDICT_COLOURS[verdicts.verdict[at]], middle.x(time), middleY(distance));
   });
+
+  sayIfEmpty(middle, verdicts.distance_m, verdicts.time.length ? "no other sensor to test it against" : "no ADS-B");
+
+  showTests(site, history, nowUs, seek);
 
   const right = frame("exclusions", history, nowUs, seek, text("Sensors"), [COLOURS.vehicle, "fused"], [COLOURS.information, "excluded"]);
   const lanePx = Math.min(22, (right.bottom - TOP) / sensors.length);

@@ -98,7 +98,7 @@ async function explain({ alarm_id, track_ids }) {
   byId("lists").scrollTo(0, 0);
   const { track, reports } = shown.detail ?? {};
   const places = [...targets, ...(track?.excluded ?? []).flatMap((sensor) => reports[sensor]?.slice(-1) ?? [])];
-  if (!places.length) return;
+  if (!places.length) return shown.site.chart.bounds || fitAll(); // without a map, the screen might be empty
   const [xs, ys] = [places.map(({ x_m }) => x_m), places.map(({ y_m }) => -y_m)];
   await new Promise((laidOut) => requestAnimationFrame(() => setTimeout(laidOut))); // the map may just have shrunk
   view.fit([Math.min(...xs) - FRAME_MARGIN_M, Math.min(...ys) - FRAME_MARGIN_M, Math.max(...xs) + FRAME_MARGIN_M, Math.max(...ys) + FRAME_MARGIN_M]);

@@ -2,9 +2,11 @@ import re
 
 import numpy as np
 import pytest
+from scipy.stats import chi2
 
 from benchmarks.rigs.small_airport import SITE, SITE_FILE, site_with
 from schemas.config.site import parse_site
+from schemas.records.sensor_tests import SensorTest
 from schemas.records.surveillance import AlarmState, Reason, Validity
 from tests.support.feeds import (
     aircraft,
@@ -205,3 +207,15 @@ def test_a_vehicle_that_turns_a_square_corner_is_followed_with_its_velocity():
     tracks = run(aircraft(corner, 0, 50, smr=None, mlat=None)).tracks
     assert errors_m(between(tracks, 5, 49), corner).max() < 14
     assert (between(tracks, 33, 49)["vy_mps"] > 5).all()
+
+
+def test_the_statistics_that_are_kept_are_those_that_decided():
+    result = run(aircraft(TAXI, 0, 90, mlat=moved(TAXI, 30, 60, north_m=50)))
+    tests, mlat = result.sensor_tests, SITE.sensor_names.index("mlat")
+    failed = tests[tests["statistic"] > tests["threshold"]]
+    assert 30 < seconds(failed).min() <= 31 and 59 <= seconds(failed).max() <= 61
+    assert mlat in failed["sensor"][failed["test"] == SensorTest.SHARE]
+    assert set(failed["sensor"][failed["test"] == SensorTest.READMISSION]) == {mlat}
+    steps = between(tests[tests["test"] == SensorTest.STEP], 5, 29)
+    assert len(steps) == 25  # three sensors leave two differences on each axis
+    assert steps["threshold"] == pytest.approx(chi2.isf(SITE.sensor_tests.false_alarm_probability, 4))

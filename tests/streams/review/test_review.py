@@ -6,10 +6,11 @@ import time
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 
-from benchmarks.rigs.checkout import ROOT
+from benchmarks.rigs.checkout import ROOT, SHARED
 from schemas.codec.batch_records import batch_records
 from schemas.codec.wire import wire_codec
 from schemas.errors import InputError
@@ -103,6 +104,25 @@ def test_a_targets_history_shows_the_spoof_and_the_exclusion(demo):
         at for at, names in zip(tracks["time"], tracks["excluded"], strict=True) if "adsb" in names
     )
     assert 70 <= (first_us - START_US) / US_PER_S <= 72
+    tests = pd.DataFrame(history["tests"]).query("sensor == 'adsb'")
+    has_failed, after_s = tests.statistic > tests.threshold, (tests.time - START_US) / US_PER_S
+    assert has_failed[after_s.between(72, 129)].mean() > 0.95 and has_failed[after_s < 70].mean() < 0.1
+
+
+@pytest.mark.parametrize("table_format", ["csv", "avro", "parquet"])
+def test_a_note_is_shown_from_its_time_also_in_a_range_that_begins_later(tmp_path, table_format):
+    midway = SHARED / "data/incidents/midway"
+    run = "run", "--site", midway / "site.toml", "--format", table_format, f"adsb={midway}/adsb.csv"
+    command(*run, "--out", tmp_path / "whole")
+    command(*run, "--out", tmp_path / "end", "--start", "2025-02-25T14:49:50Z")
+
+    def lost(folder, clock):
+        with StoredRun(tmp_path / folder) as stored:
+            picture = Moments(stored).picture(pd.Timestamp(f"2025-02-25T{clock}Z").value // 1000)
+        return [note["text"][:30] for note in picture.as_json()["notes"] if note["kind"] == "lost_on_runway"]
+
+    assert lost("whole", "14:49:00") == []  # it is last heard at 14:49:04
+    assert lost("whole", "14:49:55") == lost("end", "14:49:55") == ["LXJ560 stopped on runway 04L/2"]
 
 
 def test_a_seek_in_a_day_is_quick_and_reads_little(tmp_path):
