@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from benchmarks.rigs.checkout import ROOT, SHARED
+from benchmarks.rigs.checkout import ROOT, shared
 from schemas.codec.batch_records import batch_records
 from schemas.codec.wire import wire_codec
 from schemas.errors import InputError
@@ -111,7 +111,7 @@ def test_a_targets_history_shows_the_spoof_and_the_exclusion(demo):
 
 @pytest.mark.parametrize("table_format", ["csv", "avro", "parquet"])
 def test_a_note_is_shown_from_its_time_also_in_a_range_that_begins_later(tmp_path, table_format):
-    midway = SHARED / "data/incidents/midway"
+    midway = shared("data/incidents/midway")
     run = "run", "--site", midway / "site.toml", "--format", table_format, f"adsb={midway}/adsb.csv"
     command(*run, "--out", tmp_path / "whole")
     command(*run, "--out", tmp_path / "end", "--start", "2025-02-25T14:49:50Z")
