@@ -27,8 +27,9 @@ from processors.safety.layout import runway_of
 from schemas.records.rows import ABSENT
 from schemas.records.times import US_PER_S
 
-_AT_ENTRY_M, _TAXIING_BY_MPS, _MOVING_MPS = 250.0, 3.0, 1.5
-"""One that is this near the centre line is at its entry, unless it is taxiing along beside the runway."""
+_AT_ENTRY_M, _TURNING_IN_M, _TAXIING_BY_MPS, _MOVING_MPS = 160.0, 250.0, 3.0, 1.5
+"""One that is this near the centre line is at its entry, unless it is taxiing along beside the runway.
+Further out it may be queuing on a parallel taxiway, unless it is heading in."""
 _OCCUPANCY_S, _BRAKING_MPS2, _EXIT_S, _EXIT_MPS = 55.0, 2.0, 15.0, 10.0
 """A typical airliner's: from the threshold until it is clear, and the last part of that at taxi speed."""
 _TAKE_OFF_MPS2, _AIRBORNE_MPS = 2.0, 75.0
@@ -63,10 +64,6 @@ class Claim:
     @property
     def runway(self) -> int:
         return self.held.runway
-
-    @property
-    def phase(self) -> int | None:
-        return self.mobile.fix.phase if self.mobile.fix else None
 
     def ahead_m(self, at_m: float | None) -> float:
         """How far ahead of it a place on its runway lies. NaN if either is unknown, so that no test holds."""
@@ -137,7 +134,9 @@ def _taxi(runways: Runways, claim: Claim, fix: Fix, protected_m: float) -> None:
     claim.is_on = away_m <= protected_m and not fix.is_airborne
     _enter_at(runways, claim, fix.point if claim.is_on or held.has_begun else held.point or fix.point)
     is_by = abs(along_mps) > max(_TAXIING_BY_MPS, abs(across_mps))
-    is_near = math.dist(held.point, fix.point) < _AT_ENTRY_M if held.point else away_m < _AT_ENTRY_M
+    inward_mps = -across_mps * claim.side
+    reach_m = _TURNING_IN_M if inward_mps > max(_MOVING_MPS, abs(along_mps)) else _AT_ENTRY_M
+    is_near = (math.dist(held.point, fix.point) if held.point else away_m) < reach_m
     claim.is_at_entry = claim.is_on or (is_near and not is_by)
     if claim.is_on or held.has_begun:
         claim.side = 0 if abs(across_mps) < _MOVING_MPS else -1 if across_mps > 0 else 1
@@ -150,7 +149,7 @@ def _land(runways: Runways, claim: Claim, fix: Fix, protected_m: float, time_us:
     if is_on_its_way:
         claim.direction = fix.direction
     claim.speed_mps = fix.speed_mps
-    claim.is_on = runways.away_m(claim.runway, fix.point) <= protected_m
+    claim.is_on = not fix.is_airborne
     if is_on_its_way or not fix.is_airborne:
         claim.at_m = runways.locate(2 * claim.runway, fix.point)[0]
     ends = [2 * claim.runway, 2 * claim.runway + 1] if claim.direction == ABSENT else [claim.direction]

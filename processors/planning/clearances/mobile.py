@@ -17,6 +17,7 @@ GROUND_KINDS, ENTRY_KINDS, DIRECTED_KINDS = (
     (LINE_UP, TAKE_OFF, LAND),
 )
 Point = tuple[float, float]
+_HEADING_MPS = 2.0
 
 
 @dataclass(slots=True)
@@ -61,6 +62,11 @@ class Fix:
     @property
     def sigma_m(self) -> float:
         return max(self.sigma_x_m, self.sigma_y_m)
+
+    @property
+    def heading_deg(self) -> float | None:
+        is_moving = self.speed_mps > _HEADING_MPS
+        return math.degrees(math.atan2(self.vx_mps, self.vy_mps)) % 360 if is_moving else None
 
     @property
     def is_seen(self) -> bool:
@@ -113,6 +119,7 @@ class Mobile:
     """
     fix         its last; `track_id` is None once that track has ended
     path        of its push-back or taxi clearance
+    heading_deg where its nose points, if it has taxied since it was parked or pushed
     free_at     it needs no taxi clearance within `free_m` of here
     offence     the kind of alarm that its taxiing has earned. It stands until the next clearance
     astray_us   since when it has been off its path
@@ -129,6 +136,7 @@ class Mobile:
     plan_number: int | None = None
     given: list[Held] = field(default_factory=list)
     path: Path | None = None
+    heading_deg: float | None = None
     free_at: Point | None = None
     free_m: float = 0.0
     offence: str | None = None

@@ -7,9 +7,10 @@ from processors.core.alarm_board import Concern
 from processors.planning.clearances.catc import all_conflicts, cleared_to
 from processors.planning.clearances.conformance import findings
 from processors.planning.clearances.ground_pairs import gives_way
-from processors.planning.clearances.mobile import GROUND_KINDS, Mobile
+from processors.planning.clearances.mobile import GROUND_KINDS, Fix, Mobile
 from processors.planning.clearances.on_runways import awaited
 from processors.planning.clearances.scene import Scene
+from processors.safety.flight_phase.flight import Phase
 from schemas.records.surveillance import Alarm
 
 _UNMATCHED_S, _UNMATCHED_GROUND_S = 30.0, 180.0
@@ -38,6 +39,10 @@ def note_conditions(now: Scene) -> None:
                 held.waited_us = now.time_us if is_waiting else held.waited_us
 
 
+def _is_at_runway(fix: Fix) -> bool:
+    return bool(fix.inside or fix.entering) or fix.phase >= Phase.LINED_UP
+
+
 def concerns(now: Scene) -> Iterator[Concern]:
     for conflict in all_conflicts(now.runways.layout, now.claims, now.mobiles):
         ids = conflict.holder.flight_id, conflict.taker.flight_id
@@ -49,7 +54,7 @@ def concerns(now: Scene) -> Iterator[Concern]:
     for it in now.mobiles:
         if it.fix is None:
             yield from _unmatched(it, now)
-        elif it.track_id is not None:
+        elif it.track_id is not None and (it.given or not it.is_anonymous or _is_at_runway(it.fix)):
             for kind, found in findings(it, it.fix, now):
                 key, places = (kind, it.flight_id, found.runway + 1), (found.place,) if found.place else ()
                 kind += f"-{found.detail}" if found.detail else ""

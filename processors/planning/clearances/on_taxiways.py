@@ -72,7 +72,11 @@ def _overrun(it: Mobile, fix: Fix, held: Held, now: Scene) -> str | None:
 
 
 def follow_taxiing(it: Mobile, fix: Fix, now: Scene) -> None:
-    """Brings a mobile's `offence`, its `free_at` and its place on its path up to date."""
+    """Brings a mobile's `offence`, its `free_at`, its heading and its place on its path up to date."""
+    if fix.parked_at != ABSENT or it.held(PUSH_BACK):
+        it.heading_deg = None
+    elif fix.is_seen and fix.moved_us == fix.time_us:
+        it.heading_deg = it.heading_deg if fix.heading_deg is None else fix.heading_deg
     if it.path and fix.is_seen:
         it.path.follow(*fix.point)
         allowed_m = (_OFF_START_M if it.path.done_m < _START_M else _OFF_PATH_M) + fix.sigma_m
@@ -185,7 +189,8 @@ def closed_taxiway(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
 
 def stand_taken(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
     plan = now.plan(it)
-    if not (plan and plan.stand and not plan.is_flown and (fix.is_inbound or fix.phase == Phase.APPROACH)):
+    is_coming = fix.is_inbound or (Phase.APPROACH <= fix.phase <= Phase.ROLLOUT and not it.is_leaving)
+    if not (plan and plan.stand and not plan.is_flown and is_coming):
         return
     stand = now.places.stand(plan.stand)
     for other in now.mobiles if stand != ABSENT else ():

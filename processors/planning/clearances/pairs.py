@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from processors.planning.clearances.claims import Claim
 from processors.planning.clearances.mobile import CROSS, ENTER, LAND, LINE_UP, TAKE_OFF
-from processors.safety.flight_phase.flight import Phase
 from processors.safety.layout import Layout
 from schemas.records.rows import ABSENT
 from schemas.records.surveillance import TargetClass
@@ -84,7 +83,7 @@ def lines_up_behind(departure: Claim, entry: Claim) -> bool:
 
 
 def _stops_before(landing: Claim, at_m: float | None) -> bool:
-    is_slow = landing.is_on and landing.speed_mps < _SLOW_MPS and landing.phase != Phase.FLARE
+    is_slow = landing.is_on and landing.speed_mps < _SLOW_MPS
     return is_slow and landing.ahead_m(at_m) > landing.speed_mps**2 / (2 * _STOPPING_MPS2) + _NEXT_EXIT_M
 
 

@@ -28,7 +28,6 @@ from schemas.records.rows import ABSENT
 
 _LONGEST_PUSH_M = 150.0
 _AT_HOLD_M, _BAR_TO_RUNWAY_M = 15.0, 250.0
-_HEADING_MPS = 2.0
 _ON_LINE_M = 15.0
 _TAXIWAYS = ("taxiway", "taxilane")
 
@@ -65,7 +64,8 @@ class Places:
         try:
             held.point = self.holding_point(held, fix.point if fix else None)
             if is_ground and fix:
-                mobile.path = self._path(held, fix, stand, find_runway(self._layout, runway)[1])
+                heading_deg = mobile.heading_deg if fix.heading_deg is None else fix.heading_deg
+                mobile.path = self._path(held, fix, heading_deg, stand, find_runway(self._layout, runway)[1])
         except RouteError as error:
             return f"{mobile.name} is cleared, but its route or holding point is not checked: {error}"
         return None
@@ -86,14 +86,13 @@ class Places:
         away_m = [area.outline.distance(place) for area in self._airport.of_kind("runway")]
         return int(np.argmin(away_m)) if min(away_m, default=math.inf) < _BAR_TO_RUNWAY_M else ABSENT
 
-    def _path(self, held: Held, fix: Fix, stand: str | None, direction: int) -> Path | None:
+    def _path(
+        self, held: Held, fix: Fix, heading_deg: float | None, stand: str | None, direction: int
+    ) -> Path | None:
         if held.route is None:
             return self._straight_back(fix) if held.kind == PUSH_BACK else None
         places = self._router.places
-        is_heading = fix.speed_mps > _HEADING_MPS and held.kind != PUSH_BACK
-        start = Spot(
-            *fix.point, math.degrees(math.atan2(fix.vx_mps, fix.vy_mps)) % 360 if is_heading else None
-        )
+        start = Spot(*fix.point, None if held.kind == PUSH_BACK else heading_deg)
         end: Place | None = places.place(held.holding_point, ("hold",)) if held.holding_point else None
         is_open = end is None and all(isinstance(it, Taxiway) for it in read_route(places, held.route)[-1:])
         if is_open and held.kind != PUSH_BACK:
