@@ -18,7 +18,7 @@ from tests.chaos.airports import airport
 from tests.chaos.child import STEPS
 from tests.chaos.fleet import Fleet
 from tests.chaos.recording import succeed
-from tests.support.export import split_blocks
+from tests.support.export import by_tshark, split_blocks
 
 DURATION_S, _RANGE_FROM_S, _BEHIND_S = 360, 200, 30
 _RECORDS = ("Flight", "Route", "Guidance", "Lights")
@@ -82,11 +82,11 @@ def _exported(fleet, folder):
     succeed("export", "--site", tower.site_file, "--asterix", folder / "out.ast", *flags(fleet.cluster))
     blocks = split_blocks((folder / "out.ast").read_bytes())
     own = AsterixService(tower.site).blocks(replace(tower.undisturbed, feed=Batch().feed))
-    sizes = [
-        Counter(octet for block in each if block[0] in (11, 62) for octet in block[3:])
-        for each in (blocks, own)
-    ]
-    return [] if sizes[0] == sizes[1] else ["the exported CAT011 and CAT062 differ"]
+    seen, wanted = (
+        Counter(map(str, by_tshark([block for block in each if block[0] == 11]))) for each in (blocks, own)
+    )
+    assert any("390_TOA" in record for record in wanted) and any("610_0_BKN" in record for record in wanted)
+    return [] if seen == wanted else [f"{(wanted - seen).total()} records of CAT011 were not exported"]
 
 
 def _replayed(fleet, folder):

@@ -167,7 +167,7 @@ def test_a_range_begins_with_what_its_flights_hold(midway):
     assert first.time == pd.Timestamp("2025-02-25T14:47:30Z") and first.clearances[0]["clearance"] == "land"
 
 
-@pytest.mark.parametrize("table_format", ["avro"])
+@pytest.mark.parametrize("table_format", ["csv", "avro"])
 def test_a_slice_brings_its_plans_and_clearances(midway, tmp_path, table_format):
     run, flags = midway
     command(
