@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 from benchmarks.rigs.checkout import barcelona_files, shared
+from benchmarks.rigs.derived_clearances import derived
 from schemas.records.batch import Batch
 from schemas.records.surveillance import AlarmState
 from streams.formats.maps.reader import site_map
 from streams.formats.site_file import load_site
 from streams.sources.recording import Recording, parse_sensor_files
 from streams.stages import build_stage
-from benchmarks.rigs.derived_clearances import derived
 from tests.support.feeds import run_batches
 from tests.support.runs import command, table
 

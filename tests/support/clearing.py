@@ -73,7 +73,7 @@ def lander(threshold_s=60, callsign="ARR", number=1, turn=(0,), route=landing_ro
     plain = route(threshold_s)
 
     def height(times_s):
-        x_m, y_m = plain(times_s)
+        x_m, _ = plain(times_s)
         is_before_touchdown = times_s < plain.when(-1200, 0)
         return np.maximum(-1200 - x_m, 0) * GLIDE_SLOPE * is_before_touchdown
 
