@@ -48,7 +48,7 @@ def worker(
             max=60,
             help="Seconds of silence before another takes over.",
         ),
-    ] = 3.0,
+    ] = 1.0,
     json_logs: JsonLogs = False,
     kafka: Kafka = LOCAL_KAFKA,
     redis: Redis = LOCAL_REDIS,

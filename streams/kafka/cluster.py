@@ -87,7 +87,8 @@ class Cluster:
             "bootstrap.servers": self.kafka,
             "logger": _client_log,
             "socket.nagle.disable": True,
-            "reconnect.backoff.max.ms": 1000,
+            "reconnect.backoff.ms": 20,  # a new client waits half of this for each broker that it needs
+            "reconnect.backoff.max.ms": 500,
             "retry.backoff.max.ms": 250,  # also how soon a partition's new leader is looked for
         }
         try:
@@ -99,6 +100,16 @@ class Cluster:
         # murmur2 is what Java clients use, so a key means the same partition to every producer.
         ours = {"enable.idempotence": True, "partitioner": "murmur2_random", "compression.type": "lz4"}
         return self._client(Producer, ours | _dotted(settings))
+
+    def transactional_producer(self, transactional_id: str, **settings: Any) -> Producer:
+        """Ready for a transaction. Any earlier holder of the id is fenced, and its transaction aborted."""
+        producer = self.producer(transactional_id=transactional_id, retry_backoff_ms=10, **settings)
+        # Without a connection the client would sleep for 0.5 s. The first answer may come over the
+        # bootstrap connection, which it then drops.
+        for _ in range(2):
+            producer.list_topics(self.topic(STATUS_TOPIC), TIMEOUT_S)
+        producer.init_transactions(TIMEOUT_S)
+        return producer
 
     def consumer(self, group: str, **settings: Any) -> Consumer:
         ours = {

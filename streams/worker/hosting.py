@@ -1,17 +1,44 @@
-"""Runs workers of several stages in one process, a thread each."""
+"""Keeps workers running in one process, a thread for each stage.
 
+On any failure of Kafka a worker throws away all that it holds and starts again from the last commit. So
+there is one way to recover, and it is the same after a crash. Only a recording waits for Redis in that way.
+"""
+
+import contextlib
+import gc
+import logging
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+
+import redis
+from confluent_kafka import KafkaError, KafkaException
 
 from schemas.config.site import Site
+from schemas.errors import ServiceError
+from schemas.records.batch import Batch
 from streams.kafka.cluster import Cluster
-from streams.worker.loop import SESSION_TIMEOUT_S, run_worker
+from streams.kafka.registry import prepare_registry
+from streams.kafka.row_codec import load_kernels
+from streams.kafka.site_files import record_and_number
+from streams.stages import build_stage
+from streams.worker import monitoring
+from streams.worker.job import Job
+from streams.worker.loop import Worker
 from streams.worker.monitoring import Vitals
 
+log = logging.getLogger("airside.worker")
 
-@contextmanager
+SESSION_TIMEOUT_S = 3.0
+"""For workers that have no spare, as in a replay."""
+_BROKERS_LEAST_SESSION_S = 6.0
+"""The least that a broker allows by default."""
+_YOUNG_OBJECTS = 100_000
+"""Python's default of 700 would have the garbage collector walk through every batch many times."""
+_FIRST_BACKOFF_S, _LONGEST_BACKOFF_S = 0.25, 8.0
+
+
+@contextlib.contextmanager
 def hosted(
     cluster: Cluster,
     stages: Mapping[str, Vitals],
@@ -33,3 +60,56 @@ def hosted(
             stop.set()
     for outcome in running:
         outcome.result()
+
+
+def run_worker(
+    cluster: Cluster,
+    stage: str,
+    sites: Sequence[Site],
+    stop: threading.Event,
+    vitals: Vitals | None = None,
+    session_timeout_s: float = SESSION_TIMEOUT_S,
+) -> None:
+    """Work until `stop` is set, waiting for a Kafka or Redis that is down."""
+    threading.current_thread().name = stage
+    job = Job(cluster, stage, {site.name: site for site in sites}, session_timeout_s, vitals or Vitals())
+    for site in sites:
+        build_stage(stage, site).process(Batch())  # compile before the group expects any progress
+        load_kernels(site)
+    gc.freeze()  # a walk through all that numba has loaded takes as long as a commit
+    gc.set_threshold(_YOUNG_OBJECTS)
+    backoff_s = _FIRST_BACKOFF_S
+    client, is_recorded = cluster.redis(), False
+    while not stop.is_set():
+        worker = None
+        try:
+            prepare_registry()
+            if not is_recorded:
+                job.sites, is_recorded = {site.name: site for site in record_and_number(cluster, sites)}, True
+            with contextlib.closing(worker := Worker(job, client)):
+                while not stop.is_set():
+                    worker.work_once()
+        except (KafkaException, redis.RedisError, ServiceError) as error:
+            backoff_s = _FIRST_BACKOFF_S if worker and worker.has_committed else backoff_s
+            _recover(job, error, backoff_s)
+            stop.wait(backoff_s)
+            backoff_s = min(2 * backoff_s, _LONGEST_BACKOFF_S)
+    log.info("%s: stopped, and its partitions handed over", stage)
+
+
+def _recover(job: Job, error: Exception, backoff_s: float) -> None:
+    cause = f"Redis: {error}" if isinstance(error, redis.RedisError) else str(error)
+    if isinstance(error, KafkaException) and isinstance(found := error.args[0], KafkaError):
+        cause = f"Kafka: {found.str()}"
+        if found.code() == KafkaError.INVALID_SESSION_TIMEOUT:
+            refused_s = job.session_timeout_s
+            job.session_timeout_s = min(3 * refused_s, _BROKERS_LEAST_SESSION_S)
+            cause = (
+                f"Kafka refuses a session timeout of {refused_s:g} s "
+                f"(group.min.session.timeout.ms), so failover takes {job.session_timeout_s:g} s or more"
+            )
+    job.vitals.report(f"waiting: {cause}", is_ready=False)
+    job.has_restarted = True
+    monitoring.RESTARTS.labels(job.stage).inc()
+    monitoring.PARTITIONS.labels(job.stage).set(0)
+    log.warning("%s: %s. Starting again from the last commit in %.2g s", job.stage, cause, backoff_s)

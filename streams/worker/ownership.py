@@ -1,22 +1,19 @@
-"""Takes over a partition: fences its last owner, finds its checkpoint, and loads or rebuilds its state."""
+"""Takes over a partition: finds its checkpoint, and loads or rebuilds its state."""
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
 
-import redis
-from confluent_kafka import OFFSET_BEGINNING, KafkaException, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 from pydantic import ValidationError
 
 from processors.safety.orders import outlived
 from schemas.codec.wire import wire_codec
 from schemas.config.site import Site
-from schemas.errors import BadRecordError, ServiceError
+from schemas.errors import BadRecordError
 from schemas.records.catalog import Record
 from schemas.records.surveillance import NO_TARGET
-from streams.kafka.cluster import TIMEOUT_S, Cluster, within_timeout
+from streams.kafka.cluster import Cluster
 from streams.kafka.messages import Item, Outgoing, Reader, outgoing
 from streams.kafka.reading import Place, await_transactions, read_partitions, starts_at
 from streams.kafka.site_files import retired
@@ -26,38 +23,9 @@ from streams.worker.inbox import Inbox
 from streams.worker.open_alarms import amendments, retirements
 from streams.worker.state_store import StateLostError
 from streams.worker.unit import Unit
-from streams.worker.versions import LIVE_SAVE_WAIT_S, Versions
+from streams.worker.versions import Versions
 
 log = logging.getLogger("airside.worker")
-
-
-def fence_departed(cluster: Cluster, client: redis.Redis, stage: str, own_id: str) -> None:
-    """Abort any transaction left open by a worker that is out of the group, rather than wait for it to
-    time out with every reader blocked. Taking a transactional id does that. It only saves time: such a
-    worker could not commit anyway."""
-    key = f"{cluster.prefix}airside:workers:{stage}"
-    listed = _if_redis_answers(stage, lambda: (client.sadd(key, own_id), client.smembers(key))[1])
-    others = {name.decode() for name in listed or ()} - {own_id}
-    if not others:  # Redis may be away, or have been wiped
-        commits = [part for part in cluster.commits(stage, cluster.partitions()) if part.metadata]
-        others = {worker for part in commits if (worker := _checkpoint(part).worker)} - {own_id}
-    if others and own_id in (members := cluster.workers(stage)):
-        for departed in others - set(members):
-            try:
-                cluster.producer(transactional_id=departed, retry_backoff_ms=10).init_transactions(TIMEOUT_S)
-            except KafkaException as error:
-                log.warning("%s: leaving %s to time out: %s", stage, departed, error.args[0].str())
-                return
-            if listed:
-                listed = _if_redis_answers(stage, partial(client.srem, key, departed))
-
-
-def _if_redis_answers(stage: str, call: Callable[[], Any]) -> Any:
-    try:
-        return within_timeout(call, "no answer", LIVE_SAVE_WAIT_S)
-    except (redis.RedisError, ServiceError) as error:
-        log.warning("%s: Redis: %s", stage, error)
-        return None
 
 
 def warn_of_deleted_input(
@@ -88,7 +56,7 @@ def take_over(
     partition, reads = committed[0].partition, STAGES[stage].reads
     parts = {part.topic.removeprefix(cluster.prefix): part for part in committed if part.offset >= 0}
     offsets = {topic: part.offset for topic, part in parts.items()}
-    checkpoints = {topic: _checkpoint(part) for topic, part in parts.items()}
+    checkpoints = {topic: checkpoint_of(part) for topic, part in parts.items()}
     checkpoint = max(checkpoints.values(), key=lambda found: found.sequence, default=Checkpoint())
     if not any(TOPICS[topic].key_field for topic in reads):
         sites = {name: site for name, site in sites.items() if reader.homes[name] == partition}
@@ -121,7 +89,7 @@ def end_forgotten_alarms(cluster: Cluster, stage: str, sites: Mapping[str, Site]
     unit.begun_afresh = {}
 
 
-def _checkpoint(part: TopicPartition) -> Checkpoint:
+def checkpoint_of(part: TopicPartition) -> Checkpoint:
     try:
         return Checkpoint.model_validate_json(part.metadata or "")
     except ValidationError:

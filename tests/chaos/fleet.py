@@ -32,7 +32,7 @@ class Member:
 
 
 class Fleet:
-    def __init__(self, services, airports, folder, session_timeout_s=3.0):
+    def __init__(self, services, airports, folder, session_timeout_s=1.0):
         self.services, self.airports, self.session_timeout_s = services, airports, session_timeout_s
         self.cluster = replace(services.cluster, prefix=f"c{uuid.uuid4().hex[:8]}.")
         self.cluster.create_topics(target_partitions=3, site_partitions=1)
