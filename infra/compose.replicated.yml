@@ -1,9 +1,9 @@
-# Three brokers, and Redis with a replica and three Sentinels, in place of the single servers:
+# Three brokers, three controllers, and Redis with a replica and three Sentinels, in place of the single servers:
 #   docker compose -f docker-compose.yml -f infra/compose.replicated.yml up --build
 # Start it on empty volumes. The settings are those of infra/kafka/replicated.properties.
 
 x-replication: &replication
-  KAFKA_CONTROLLER_QUORUM_VOTERS: 1@kafka:9093,2@kafka-2:9093,3@kafka-3:9093
+  KAFKA_CONTROLLER_QUORUM_VOTERS: 4@controller-1:9093,5@controller-2:9093,6@controller-3:9093
   KAFKA_DEFAULT_REPLICATION_FACTOR: "3"
   KAFKA_MIN_INSYNC_REPLICAS: "2"
   KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "3"
@@ -15,6 +15,22 @@ x-replication: &replication
   KAFKA_CONTROLLER_QUORUM_ELECTION_TIMEOUT_MS: "500"
   KAFKA_CONTROLLER_QUORUM_ELECTION_BACKOFF_MAX_MS: "250"
   KAFKA_REPLICA_FETCH_BACKOFF_MS: "100"
+  KAFKA_OFFSETS_TOPIC_SEGMENT_BYTES: "4194304"
+  KAFKA_TRANSACTION_STATE_LOG_SEGMENT_BYTES: "4194304"
+
+x-broker: &broker
+  <<: *replication
+  KAFKA_PROCESS_ROLES: broker
+  KAFKA_LISTENERS: INSIDE://:19092,HOST://:9092
+
+x-controller: &controller
+  <<: *replication
+  KAFKA_PROCESS_ROLES: controller
+  KAFKA_LISTENERS: CONTROLLER://:9093
+  KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: INSIDE:PLAINTEXT,CONTROLLER:PLAINTEXT
+  KAFKA_INTER_BROKER_LISTENER_NAME: INSIDE
+  KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+  KAFKA_LOG_DIRS: /var/lib/kafka/data
 
 x-sentinel: &sentinel
   image: valkey/valkey:9
@@ -35,13 +51,13 @@ x-client: &client
 
 services:
   kafka:
-    environment: *replication
+    environment: *broker
   kafka-2:
     extends: {file: docker-compose.yml, service: kafka}
     ports: !override ["127.0.0.1:9094:9092"]
     volumes: !override [kafka-2:/var/lib/kafka/data]
     environment:
-      <<: *replication
+      <<: *broker
       KAFKA_NODE_ID: "2"
       KAFKA_ADVERTISED_LISTENERS: INSIDE://kafka-2:19092,HOST://127.0.0.1:9094
   kafka-3:
@@ -49,9 +65,24 @@ services:
     ports: !override ["127.0.0.1:9095:9092"]
     volumes: !override [kafka-3:/var/lib/kafka/data]
     environment:
-      <<: *replication
+      <<: *broker
       KAFKA_NODE_ID: "3"
       KAFKA_ADVERTISED_LISTENERS: INSIDE://kafka-3:19092,HOST://127.0.0.1:9095
+  controller-1:
+    image: apache/kafka:4.1.2
+    restart: unless-stopped
+    volumes: [controller-1:/var/lib/kafka/data]
+    environment: {<<: *controller, KAFKA_NODE_ID: "4"}
+  controller-2:
+    image: apache/kafka:4.1.2
+    restart: unless-stopped
+    volumes: [controller-2:/var/lib/kafka/data]
+    environment: {<<: *controller, KAFKA_NODE_ID: "5"}
+  controller-3:
+    image: apache/kafka:4.1.2
+    restart: unless-stopped
+    volumes: [controller-3:/var/lib/kafka/data]
+    environment: {<<: *controller, KAFKA_NODE_ID: "6"}
 
   redis-2:
     image: valkey/valkey:9
@@ -80,4 +111,7 @@ services:
 volumes:
   kafka-2:
   kafka-3:
+  controller-1:
+  controller-2:
+  controller-3:
   redis-2:

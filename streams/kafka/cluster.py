@@ -50,7 +50,7 @@ _STAMPED, _BROKERS_STAMP = (*FEED_TOPICS, STATUS_TOPIC), {"message.timestamp.typ
 """The broker stamps the feeds, so that a producer's wrong clock shows."""
 _NEEDED = tuple(topic for topic in TOPICS if topic not in (SITES_TOPIC, *PLANNING_TOPICS))
 """Those of release 0.1.0. The others are for a change of sensors, and for plans and clearances."""
-_NO_COORDINATOR_YET = (
+NO_COORDINATOR_YET = (
     KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
     KafkaError.COORDINATOR_NOT_AVAILABLE,
     KafkaError.NOT_COORDINATOR,
@@ -243,7 +243,7 @@ class Cluster:
         try:
             group = admin.describe_consumer_groups([self.group(stage)])[self.group(stage)].result(TIMEOUT_S)
         except KafkaException as error:
-            if error.args[0].code() in _NO_COORDINATOR_YET:
+            if error.args[0].code() in NO_COORDINATOR_YET:
                 return {}
             raise ServiceError(f"cannot describe {self.group(stage)}: {error.args[0].str()}") from None
         except TimeoutError:
@@ -292,7 +292,7 @@ class Cluster:
         try:
             return consumer.committed([TopicPartition(self.topic(name), p) for name, p in places], TIMEOUT_S)
         except KafkaException as error:
-            if error.args[0].code() not in _NO_COORDINATOR_YET:
+            if error.args[0].code() not in NO_COORDINATOR_YET:
                 raise ServiceError(f"cannot find the offsets of {self.group(stage)}: {error}") from None
             return []
         finally:
@@ -310,9 +310,8 @@ class Cluster:
         return sum(self.lags(stage, self.partitions(), self.admin()).values())
 
 
-def within_timeout(call: Callable[[], _Result], purpose: str, timeout_s: float = TIMEOUT_S) -> _Result:
-    """For the client's calls that can block for ever after a broker restarts, whatever timeout they are
-    given. Such a call is left behind in its thread, so its client must not be used again."""
+def in_background(call: Callable[[], _Result]) -> Future[_Result]:
+    """In a thread that never holds up the end of the process."""
     outcome: Future[_Result] = Future()
 
     def run() -> None:
@@ -321,9 +320,15 @@ def within_timeout(call: Callable[[], _Result], purpose: str, timeout_s: float =
         except Exception as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
+    threading.Thread(target=run, name=threading.current_thread().name, daemon=True).start()
+    return outcome
+
+
+def within_timeout(call: Callable[[], _Result], purpose: str, timeout_s: float = TIMEOUT_S) -> _Result:
+    """For the client's calls that can block for ever after a broker restarts, whatever timeout they are
+    given. Such a call is left behind in its thread, so its client must not be used again."""
     try:
-        return outcome.result(timeout_s)
+        return in_background(call).result(timeout_s)
     except TimeoutError:
         raise ServiceError(f"{purpose} within {timeout_s:g} s") from None
 

@@ -82,6 +82,8 @@ def kafka_command(settings: Path, data: Path, cluster_id: str) -> list[str]:
     java = [_tool("java"), "-Xmx768m", "-Djava.net.preferIPv4Stack=true", "-XX:+UseSerialGC"]
     java += ["-XX:TieredStopAtLevel=1"]  # the optimising compiler costs more CPU than a trial wins back
     java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", fetch_kafka()]
+    java += ["-Dorg.slf4j.simpleLogger.showDateTime=true"]
+    java += ["-Dorg.slf4j.simpleLogger.dateTimeFormat=yyyy-MM-dd'T'HH:mm:ss.SSSX"]
     if not (data / "meta.properties").exists():
         _run(
             [*java, "kafka.tools.StorageTool", "format", "-t", cluster_id, "-c", settings],

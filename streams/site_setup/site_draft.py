@@ -24,6 +24,7 @@ from streams.site_setup.elevation import elevation_from_traffic_m
 from streams.site_setup.placement import find_position
 from streams.site_setup.survey import Part, Survey
 
+LIVE_TIMING = Path(__file__).with_name("live_timing.toml")
 _FAR_FROM_MAP_M = 300_000.0
 _LEAST_SHARE = 0.002
 """A source with less of a file's reports than this is taken for damage."""

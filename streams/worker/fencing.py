@@ -7,16 +7,15 @@ abort that the broker has finished in milliseconds.
 
 import contextlib
 import logging
-import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
 import redis
-from confluent_kafka import KafkaException
 
 from schemas.errors import ServiceError
-from streams.kafka.cluster import Cluster, within_timeout
+from streams.kafka.cluster import Cluster, in_background, within_timeout
 from streams.worker.ownership import checkpoint_of
 from streams.worker.versions import LIVE_SAVE_WAIT_S
 
@@ -30,16 +29,17 @@ class Fencer:
 
     def fence_departed(self) -> None:
         """Call it whenever the group has changed."""
-        self._in_background(self._find_departed)
+        self._start(self._find_departed)
 
-    def _in_background(self, task: Callable[[], None]) -> None:
-        def run() -> None:
-            try:
-                task()
-            except (KafkaException, ServiceError) as error:
+    def fence(self, departed: str) -> None:
+        self._start(partial(self._fence, departed))
+
+    def _start(self, task: Callable[[], None]) -> None:
+        def warn(outcome: Future[None]) -> None:
+            if error := outcome.exception():
                 log.warning("%s: leaving a departed worker's transaction to time out: %s", self._stage, error)
 
-        threading.Thread(target=run, name=self._stage, daemon=True).start()
+        in_background(task).add_done_callback(warn)
 
     def _find_departed(self) -> None:
         cluster, others = self._cluster, self._others_listed()
@@ -48,7 +48,7 @@ class Fencer:
             others = {worker for part in commits if (worker := checkpoint_of(part).worker)} - {self._own_id}
         if others and self._own_id in (members := cluster.workers(self._stage)):
             for departed in others - set(members):
-                self._in_background(partial(self._fence, departed))
+                self.fence(departed)
 
     def _others_listed(self) -> set[str]:
         def enlist() -> Any:

@@ -35,7 +35,7 @@ _BROKERS_LEAST_SESSION_S = 6.0
 """The least that a broker allows by default."""
 _YOUNG_OBJECTS = 100_000
 """Python's default of 700 would have the garbage collector walk through every batch many times."""
-_FIRST_BACKOFF_S, _LONGEST_BACKOFF_S = 0.25, 8.0
+_FIRST_BACKOFF_S, _LONGEST_BACKOFF_S = 0.05, 8.0
 
 
 @contextlib.contextmanager
@@ -87,6 +87,7 @@ def run_worker(
             if not is_recorded:
                 job.sites, is_recorded = {site.name: site for site in record_and_number(cluster, sites)}, True
             with contextlib.closing(worker := Worker(job, client)):
+                worker.join()
                 while not stop.is_set():
                     worker.work_once()
         except (KafkaException, redis.RedisError, ServiceError) as error:

@@ -3,14 +3,15 @@
 import contextlib
 import time
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
-from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from schemas.errors import ServiceError
+from streams.kafka.cluster import NO_COORDINATOR_YET, TIMEOUT_S
 from streams.kafka.messages import Item, Reader
 from streams.kafka.reading import Place, is_end
-from streams.topology import INPUT_TOPICS, OUTPUT_TOPICS, STAGES
+from streams.topology import DEAD_LETTERS, INPUT_TOPICS, OUTPUT_TOPICS, STAGES
 from streams.worker.job import Job
 from streams.worker.monitoring import STUCK_S
 from streams.worker.unit import Unit
@@ -19,6 +20,8 @@ _POLL_S = 0.05
 _QUIET_S = 0.008
 """What was written together comes together, so after a gap this long there is no use in waiting for more."""
 _MAX_BATCH_MESSAGES = 10_000
+_WAKE_MS = 55
+_Callback = Callable[[Consumer, list[TopicPartition]], None]
 
 
 class Intake:
@@ -36,7 +39,6 @@ class Intake:
             {"radar", "telemetry"} <= {sensor.kind for sensor in site.sensors.values()}
             for site in job.sites.values()
         )
-        self.extents()  # now, so that a take-over finds the connections open
         self._polled: defaultdict[Place, list[Message]] = defaultdict(list)
         self._paused: set[tuple[str, int]] = set()
         self.failure: Exception | None = None
@@ -50,11 +52,36 @@ class Intake:
             partition_assignment_strategy="range",  # it keeps partition n of every topic together
             session_timeout_ms=round(job.session_timeout_s * 1000),
             heartbeat_interval_ms=min(250, round(job.session_timeout_s * 100)),
+            # The client sends a heartbeat, or hears of a rebalance, only when its main thread wakes. Without
+            # this timer that can be once a second.
+            statistics_interval_ms=_WAKE_MS,
             max_poll_interval_ms=round(STUCK_S * 1000),
             retry_backoff_ms=20,  # how soon it asks again for offsets that an abort is about to release
             max_partition_fetch_bytes=1 << 17,
             error_cb=self._note_error,
         )
+
+    def join(self, on_assign: _Callback, on_revoke: _Callback) -> None:
+        """A client whose request to join is turned away sleeps for 2 s. So this first asks the group's
+        coordinator something else, until it is there. And a member that is lost starts again."""
+
+        def on_lost(consumer: Consumer, partitions: list[TopicPartition]) -> None:
+            on_revoke(consumer, partitions)
+            self.failure = self.failure or ServiceError("Kafka has ended the worker's session")
+
+        self._await_coordinator()
+        self.consumer.subscribe(list(self.topics), on_assign=on_assign, on_revoke=on_revoke, on_lost=on_lost)
+
+    def _await_coordinator(self) -> None:
+        deadline_s = time.monotonic() + TIMEOUT_S
+        while True:
+            try:  # the group commits nothing there, so no open transaction holds the answer up
+                self.consumer.committed([TopicPartition(self._cluster.topic(DEAD_LETTERS), 0)], TIMEOUT_S)
+                return
+            except KafkaException as error:
+                if error.args[0].code() not in NO_COORDINATOR_YET or time.monotonic() > deadline_s:
+                    raise
+                time.sleep(_POLL_S)
 
     def forget(self) -> None:
         """When the partitions are taken away."""

@@ -25,6 +25,8 @@ class Job:
     stalled_s: float = -math.inf
     """When Kafka last held it up."""
     has_restarted: bool = False
+    last_id: str | None = None
+    """The transactional id of its latest membership."""
 
     def note_stall(self) -> None:
         """Not too often, or slow commits would keep it waiting for a sensor that is truly silent."""

@@ -1,6 +1,5 @@
 """One membership of a stage's group. It commits so that each input record affects the output exactly once."""
 
-import contextlib
 import logging
 import time
 import uuid
@@ -8,9 +7,9 @@ from collections.abc import Sequence
 from functools import partial
 
 import redis
-from confluent_kafka import Consumer, KafkaException, TopicPartition
+from confluent_kafka import Consumer, KafkaException, Producer, TopicPartition
 
-from streams.kafka.cluster import TIMEOUT_S, within_timeout
+from streams.kafka.cluster import TIMEOUT_S, in_background, within_timeout
 from streams.kafka.messages import send
 from streams.topology import STAGES, STATUS_TOPIC
 from streams.worker import monitoring
@@ -19,6 +18,7 @@ from streams.worker.heartbeats import Heartbeats
 from streams.worker.intake import Intake
 from streams.worker.job import Job
 from streams.worker.ownership import end_forgotten_alarms, take_over, warn_of_deleted_input
+from streams.worker.probation import Probation
 from streams.worker.reporting import Reporter
 from streams.worker.unit import Unit, Work
 from streams.worker.versions import LIVE_SAVE_WAIT_S, Versions
@@ -31,8 +31,8 @@ _LAZY_COMMIT_S = 0.5
 is nothing to write but counts, or there is a backlog."""
 _MAX_UNSENT_MESSAGES = 40_000
 _STALL_S = 1.0
-_LIVE_OFFSETS_S = 2.5
-"""The client may wait for a dead coordinator for ever. Starting again finds the new one."""
+_LIVE_OFFSETS_S = 2.0
+"""About what three brokers take to replace one that has died."""
 _LAST_MS = 10**14
 
 
@@ -52,24 +52,30 @@ class Worker:
         # Partitions go to the members in the order of their ids. With the newest process first, a rolling
         # upgrade never hands one back to an older release or site file.
         self._id = f"{cluster.group(stage)}--{_LAST_MS - job.started_ms:015d}-{uuid.uuid4().hex}"
-        self._producer = cluster.transactional_producer(
-            self._id, transaction_timeout_ms=TRANSACTION_TIMEOUT_MS
+        self._intake = Intake(job, self._id, self._units)
+        # After the loss of a broker, each of these waits for a coordinator. So they do it side by side.
+        self._opening = in_background(
+            partial(cluster.transactional_producer, self._id, transaction_timeout_ms=TRANSACTION_TIMEOUT_MS)
         )
         self._fencer = Fencer(cluster, client, stage, self._id)
-        self._intake = Intake(job, self._id, self._units)
+        if job.last_id:
+            self._fencer.fence(job.last_id)
+        job.last_id = self._id
         self._reporter = Reporter(job, self._intake, self._units)
         # A replay brings the heartbeats that it had.
         keeps_time = STATUS_TOPIC in STAGES[stage].reads and not cluster.is_replay
         self._heartbeats = Heartbeats(cluster, job.sites, self._intake.reader) if keeps_time else None
-        self._intake.consumer.subscribe(
-            list(self._intake.topics), on_assign=self._assigned, on_revoke=self._revoked
-        )
+
+    def join(self) -> None:
+        self._intake.join(self._assigned, self._revoked)
+
+    @property
+    def _producer(self) -> Producer:
+        return self._opening.result()
 
     def close(self) -> None:
         self._is_closing = True
         self._let_go()
-        with contextlib.suppress(KafkaException):
-            self._producer.abort_transaction(2)  # readers wait behind a transaction that is left open
         within_timeout(self._intake.consumer.close, "Kafka did not let the worker leave its group")
 
     def work_once(self) -> None:
@@ -117,6 +123,7 @@ class Worker:
         # 4. Drop the versions that no committed offset names.
         for unit in changed:
             unit.drop_old_versions()
+            unit.probation.after_commit()
             if unit.begun_afresh:
                 end_forgotten_alarms(self._cluster, self._stage, self._job.sites, unit)
 
@@ -137,10 +144,10 @@ class Worker:
             for topic, offset in unit.offsets().items()
         ]
         call = partial(self._producer.send_offsets_to_transaction, offsets, self._membership, TIMEOUT_S)
+        # The client may wait for a dead coordinator for ever, and its session ends meanwhile. Starting again
+        # finds the new one. Should the call go on, it commits nothing.
         timeout_s = _LIVE_OFFSETS_S if any(unit.is_live for unit in units) else TIMEOUT_S
-        within_timeout(
-            call, "Kafka did not take the offsets", timeout_s
-        )  # should it go on, it commits nothing
+        within_timeout(call, "Kafka did not take the offsets", timeout_s)
 
     def _end_transaction(self) -> None:
         self._producer.commit_transaction(TIMEOUT_S)
@@ -162,7 +169,8 @@ class Worker:
         committed = consumer.committed(partitions, 6 * TIMEOUT_S) if partitions else []
         if failed := [part.error for part in committed if part.error]:
             raise KafkaException(failed[0])
-        warn_of_deleted_input(self._cluster, self._stage, committed, self._intake.extents())
+        offsets = {(self._intake.topics[part.topic], part.partition): part.offset for part in committed}
+        in_background(lambda: warn_of_deleted_input(self._stage, offsets, self._intake.extents()))
         job = self._job
         job.versions = {
             number: job.versions.get(number) or Versions(self._redis, job.cluster.prefix, job.stage, number)
@@ -170,14 +178,16 @@ class Worker:
         }
         for number, versions in job.versions.items():
             its = [part for part in committed if part.partition == number]
+            probation = Probation(self._redis, job.cluster.prefix, job.stage, number)
             unit = self._units[number] = take_over(
-                job.cluster, versions, job.stage, job.sites, self._intake.reader, its
+                job.cluster, versions, probation, job.stage, job.sites, self._intake.reader, its
             )
             for part in its:
                 part.offset = unit.inbox.offsets().get(self._intake.topics[part.topic], part.offset)
         if job.has_restarted:
             job.has_restarted = False
             job.note_stall()
+        self._opening.result()  # a spare that could not commit must not seem ready
         self._is_new_owner = True
         consumer.assign(committed)
         consumer.resume(committed)
@@ -186,6 +196,7 @@ class Worker:
     def _let_go(self) -> None:
         for unit in self._units.values():
             unit.versions.flush(LIVE_SAVE_WAIT_S)
+            unit.probation.end(LIVE_SAVE_WAIT_S)
         self._units.clear()
         monitoring.forget_times(self._stage)
 

@@ -21,6 +21,7 @@ from streams.topology import OUTPUT_TOPICS, STAGES, TOPICS
 from streams.worker.checkpoint import Checkpoint
 from streams.worker.inbox import Inbox
 from streams.worker.open_alarms import amendments, retirements
+from streams.worker.probation import Probation
 from streams.worker.state_store import StateLostError
 from streams.worker.unit import Unit
 from streams.worker.versions import Versions
@@ -29,24 +30,21 @@ log = logging.getLogger("airside.worker")
 
 
 def warn_of_deleted_input(
-    cluster: Cluster,
-    stage: str,
-    committed: Sequence[TopicPartition],
-    extents: Mapping[tuple[str, int], tuple[int, int]],
+    stage: str, offsets: Mapping[tuple[str, int], int], extents: Mapping[tuple[str, int], tuple[int, int]]
 ) -> None:
     """The client goes on from the oldest record that is left, without a word."""
-    for part in committed:
-        topic = part.topic.removeprefix(cluster.prefix)
-        if 0 <= part.offset < (low := extents[topic, part.partition][0]):
+    for place, offset in offsets.items():
+        if 0 <= offset < (low := extents[place][0]):
             log.warning(
                 "%s, partition %d: Kafka deleted offsets %d to %d before %s had processed them",
-                *(topic, part.partition, part.offset, low - 1, stage),
+                *(*place, offset, low - 1, stage),
             )
 
 
 def take_over(
     cluster: Cluster,
     versions: Versions,
+    probation: Probation,
     stage: str,
     sites: Mapping[str, Site],
     reader: Reader,
@@ -62,7 +60,9 @@ def take_over(
         sites = {name: site for name, site in sites.items() if reader.homes[name] == partition}
     bookmarks = {topic: found.bookmarks for topic, found in checkpoints.items()}
     inbox = Inbox(reads, sites, offsets, bookmarks)
-    unit = Unit(stage, partition, sites, inbox, versions, checkpoint, cluster.prefix, cluster.is_replay)
+    unit = Unit(
+        stage, partition, sites, inbox, versions, probation, checkpoint, cluster.prefix, cluster.is_replay
+    )
     try:
         unit.load()
         if checkpoint.saved_at:
@@ -123,9 +123,8 @@ def _recent_input(
     controls, others = (
         [item for item in items if (item.name == "Control") == wanted] for wanted in (True, False)
     )
-    spent = outlived(
-        [item.body for item in controls], min((item.time_us for item in others if item.site), default=0)
-    )
+    recent_us = (item.time_us for item in others if item.site and not TOPICS[item.topic].is_kept)
+    spent = outlived([item.body for item in controls], min(recent_us, default=0))
     return sorted(
         [item for at, item in enumerate(controls) if at not in spent] + others, key=lambda item: item.time_us
     )

@@ -11,6 +11,7 @@ from schemas.errors import ServiceError
 from schemas.records.batch import Batch
 from streams.kafka.messages import Item, Outgoing, from_batch, to_batch
 from streams.stages import build_stage
+from streams.worker.probation import Probation, try_in_a_copy
 from streams.worker.sensor_changes import without_retired
 
 log = logging.getLogger("airside.worker")
@@ -29,7 +30,10 @@ class Result:
 
 
 class SiteStage:
-    def __init__(self, name: str, site: Site, partition: int, next_track_id: int) -> None:
+    def __init__(
+        self, name: str, site: Site, partition: int, next_track_id: int, probation: Probation
+    ) -> None:
+        self._probation = probation
         self._name, self._site, self._partition = name, site, partition
         self._unsaved: list[Item] = []
         self._failures = 0
@@ -58,7 +62,14 @@ class SiteStage:
     def catch_up(self, items: Sequence[Item]) -> Batch:
         """On input whose output is committed already."""
         self._unsaved += items
-        return without_retired(self.stage.process(to_batch(items)), self._site)
+        return self._run(items)
+
+    def _run(self, items: Sequence[Item]) -> Batch:
+        batch = to_batch(items)
+        self._probation.before_work()
+        if self._probation.needs_trials:
+            try_in_a_copy(lambda: [*from_batch(self.stage.process(batch), self._site, self._name)])
+        return without_retired(self.stage.process(batch), self._site)
 
     def process(self, items: Sequence[Item], saved: Callable[[], tuple[int, State | None]]) -> Result:
         """`saved` gives the next track id and the state at the last `snapshot`."""
@@ -76,7 +87,7 @@ class SiteStage:
         return result
 
     def _attempt(self, items: Sequence[Item], result: Result) -> None:
-        made = without_retired(self.stage.process(to_batch(items)), self._site)
+        made = self._run(items)
         messages = [*from_batch(made, self._site, self._name, self._partition)]
         result.made, result.messages = result.made + made, result.messages + messages
         result.made_afresh = result.made_afresh and result.made_afresh + made

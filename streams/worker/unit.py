@@ -19,6 +19,7 @@ from streams.worker.checkpoint import Checkpoint
 from streams.worker.inbox import Inbox
 from streams.worker.lanes import is_live
 from streams.worker.own_alarms import OwnAlarms, loss_alarms
+from streams.worker.probation import Probation
 from streams.worker.site_stage import SiteStage
 from streams.worker.state_store import StateLostError, pack_state, unpack_state
 from streams.worker.versions import Versions
@@ -53,11 +54,13 @@ class Unit:
         sites: Mapping[str, Site],
         inbox: Inbox,
         versions: Versions,
+        probation: Probation,
         checkpoint: Checkpoint,
         prefix: str = "",
         is_replay: bool = False,
     ) -> None:
         self.partition, self.inbox, self.checkpoint, self.versions = partition, inbox, checkpoint, versions
+        self.probation = probation
         self.committed_offsets, self.state_bytes = inbox.offsets(), 0
         self.has_changed = False
         """Whether it has processed input since the last commit."""
@@ -95,7 +98,9 @@ class Unit:
     def _stage(self, site: str) -> SiteStage:
         if site not in self._stages:
             first_id = self.checkpoint.next_track_ids.get(site, 1)
-            self._stages[site] = SiteStage(self._stage_name, self._sites[site], self.partition, first_id)
+            self._stages[site] = SiteStage(
+                self._stage_name, self._sites[site], self.partition, first_id, self.probation
+            )
         return self._stages[site]
 
     def load(self) -> None:

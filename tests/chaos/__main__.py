@@ -1,6 +1,6 @@
 """`make chaos`: every fault at full length, on a real Kafka and Redis.
 
-Name some to run only those. `--long` adds those that take minutes.
+Name some to run only those. The hour of random faults is `python -m tests.chaos.soak`.
 """
 
 import shutil
@@ -13,17 +13,17 @@ from pathlib import Path
 import streams  # noqa: F401  sets where compiled kernels are cached, which must come before numba loads
 from benchmarks.rigs.checkout import SHARED
 from streams.kafka.local_services import LocalServices, free_port
-from tests.chaos import changes, clocks, faults, live, outages, recording
+from tests.chaos import changes, clocks, failover, faults, live, outages, recording
 from tests.chaos.airports import two_airports
 from tests.chaos.fleet import Fleet
 
 DURATION_S, CROWD = 480, 100
-FAILOVER_LIMIT_S, RECOVERY_LIMIT_S, SILENCE_LIMIT_S = 2, 10, 2
+RECOVERY_LIMIT_S, SILENCE_LIMIT_S = 10, 2
 
 
-def on_a_fleet(check, **options):
+def on_a_fleet(check):
     def run(services, airports, folder):
-        with Fleet(services, airports, folder, **options) as fleet:
+        with Fleet(services, airports, folder) as fleet:
             try:
                 return check(fleet)
             except AssertionError:
@@ -42,21 +42,14 @@ def same_output(fault, ignored_kinds=()):
     return on_a_fleet(check)
 
 
-def timed(measure, limit_s, what, harms_nothing=False, **options):
+def timed(measure, limit_s, what):
     def check(fleet):
         with live.live_feed(fleet) as picture:
             times_s = measure(fleet, picture)
-        if harms_nothing:
-            live.assert_nothing_lost_or_doubled(fleet, picture)
         figures = ", ".join(f"{time_s:.1f}" for time_s in times_s)
         return max(times_s) <= limit_s, f"{what} {figures} s (limit {limit_s} s)"
 
-    return on_a_fleet(check, **options)
-
-
-def failovers(fleet, picture):
-    steps = "produced", "offsets sent", "committed"
-    return [live.failover_s(fleet, picture, stage, step) for stage in ("associate", "fuse") for step in steps]
+    return on_a_fleet(check)
 
 
 CHECKS = {
@@ -67,20 +60,18 @@ CHECKS = {
     "garbage": same_output(faults.send_bad_records),
     "wipe": same_output(faults.wipe_redis_alone, ["state_lost"]),
     "wipe-and-kill": timed(lambda *run: [live.recovery_from_wipe_s(*run)], RECOVERY_LIMIT_S, "all back in"),
-    "failover": timed(
-        failovers, FAILOVER_LIMIT_S, "output resumed in", harms_nothing=True, session_timeout_s=1.0
-    ),
+    "failover": failover.kill_each_stage,
+    "failover-1s": on_a_fleet(failover.kill_between_slow_ticks),
     "silence": timed(lambda *run: [live.delay_with_a_silent_sensor_s(*run)], SILENCE_LIMIT_S, "ticks within"),
     "clocks": on_a_fleet(clocks.wrong_clocks),
     "poison": outages.poison,
+    "crash": on_a_fleet(outages.crash),
     "new-sensor": on_a_fleet(changes.add_a_sensor),
-    "barcelona": on_a_fleet(recording.publish_archive_and_replay),
-}
-LONG_CHECKS = {
     "sentinel": outages.kill_the_primary,
     "redis": on_a_fleet(outages.stop_redis),
     "brokers": outages.kill_each_broker,
     "upgrade": changes.upgrade,
+    "barcelona": on_a_fleet(recording.publish_archive_and_replay),
 }
 
 
@@ -95,15 +86,14 @@ def simulated(folder):
     return airports
 
 
-def main(arguments):
-    checks, names = CHECKS | LONG_CHECKS, [name for name in arguments if name != "--long"]
-    if unknown := set(names) - set(checks):
-        sys.exit(f"There is no fault {unknown.pop()}. There are: {', '.join(checks)}")
+def main(names):
+    if unknown := set(names) - set(CHECKS):
+        sys.exit(f"There is no fault {unknown.pop()}. There are: {', '.join(CHECKS)}")
     folder, failures = Path(tempfile.mkdtemp(prefix="airside-chaos-")), 0
     services = LocalServices(folder / "services", free_port(), free_port())
     services.start()
     try:
-        for name in names or (checks if arguments else CHECKS):
+        for name in names or CHECKS:
             if name == "barcelona" and not (SHARED / "data/barcelona").is_dir():
                 print(f"skip {name:14}the recordings are not at {SHARED}")
                 continue
@@ -111,7 +101,7 @@ def main(arguments):
             began_s = time.monotonic()
             (own_folder := folder / name).mkdir(exist_ok=True)
             try:
-                has_passed, outcome = checks[name](services, airports, own_folder)
+                has_passed, outcome = CHECKS[name](services, airports, own_folder)
             except AssertionError as error:
                 has_passed, outcome = False, f"{error} (logs: {own_folder})"
             failures += not has_passed

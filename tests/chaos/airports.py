@@ -23,12 +23,13 @@ from streams.simulator.inertial_scenarios import PAPER_START_DEG
 from streams.simulator.landing_scenarios import overrun, radio_fault
 from streams.simulator.onboard import as_records
 from streams.simulator.scenario_file import DEMO_SCENARIO, DEMO_SITE, load_scenario, simulate
+from streams.site_setup.site_draft import LIVE_TIMING
 from streams.sources.telemetry_ends import with_telemetry_ends
 from tests.support.feeds import run_batches
 
 _RECORDER = '\n[sensors.recorder]\nkind = "telemetry"\n'
 _RADAR = '\n[sensors.radar]\nkind = "radar"\n'
-_LANDING_EVERY_S, _CIRCUIT_EVERY_S = 20, 100
+_LANDING_EVERY_S, _CIRCUIT_EVERY_S, _FLIGHT_EVERY_S = 20, 100, 150
 _OTHER_CLOCK_US = -3 * 3600 * US_PER_S
 
 
@@ -45,14 +46,14 @@ class Airport:
         return run_batches(joined, self.site)
 
 
-def airport(folder, name, duration_s, crowd, seed, shift_us=0, has_avionics=False):
-    """The demo's flights, spoofer and jammer, and `crowd` more targets."""
+def airport(folder, name, duration_s, crowd, seed, shift_us=0, has_avionics=False, scenario=None):
+    """By default the demo's flights, spoofer and jammer; and `crowd` more targets."""
     folder.mkdir(parents=True, exist_ok=True)
     site_file, map_name = folder / f"{name}.toml", "demo_map.geojson"
     (folder / map_name).write_bytes(DEMO_SITE.with_name(map_name).read_bytes())
     sensors = _RECORDER + _RADAR * has_avionics
     site_file.write_text(DEMO_SITE.read_text().replace('name = "Demo"', f'name = "{name}"') + sensors)
-    site, scenario = load_site(site_file), load_scenario(DEMO_SCENARIO)
+    site, scenario = load_site(site_file), scenario or load_scenario(DEMO_SCENARIO)
     more = {"yard_vehicles": crowd - crowd // 5, "overflights": crowd // 5}
     scenario = scenario.model_copy(update={"traffic": scenario.traffic.model_copy(update=more)})
     whole = join_rows(list(simulate(scenario, seed, site)))
@@ -124,6 +125,25 @@ def shifted(batch, shift_us):
         for name, held in batch.records.items()
     }
     return Batch(feed=feed, records=records)
+
+
+def steady_airport(folder, duration_s, seed):
+    """The demo without its jammer, and with flights that come and go for all that time."""
+    demo, flights = load_scenario(DEMO_SCENARIO), duration_s // _FLIGHT_EVERY_S
+    scenario = demo.model_copy(
+        update={
+            "duration_s": float(duration_s),
+            "traffic": demo.traffic.model_copy(update={"arrivals": flights, "departures": flights}),
+            "faults": [fault for fault in demo.faults if fault.kind != "jam"],
+        }
+    )
+    return airport(folder, "Steady", duration_s, 15, seed, scenario=scenario)
+
+
+def with_live_timing(airport):
+    site_file = airport.site_file.with_stem(f"{airport.site.name}-live")
+    site_file.write_text(airport.site_file.read_text() + LIVE_TIMING.read_text())
+    return Airport(site_file, load_site(site_file), airport.seconds)
 
 
 def two_airports(folder, duration_s, crowd):

@@ -18,17 +18,19 @@ from tests.chaos.outages import verdict
 
 LIMIT_S = 2
 FIRST_RELEASE = "e44ca7b"
+_FIRST_STAGES = ("associate", "fuse", "guard", "navigate", "land")
 _KEPT = ROOT / "tests/formats/0.1.0"
 
 
-def _roll(fleet, picture, stop_old):
+def _roll(fleet, picture, old_stages, stop_old):
     """From the last stage to the first. Returns the longest gap."""
 
     def replace_each():
         for stage in reversed(STAGES):
             fleet.start(stage)
-            wait_for(lambda: len(fleet.cluster.workers(stage)) == 2, f"a second {stage}")  # noqa: B023
-            stop_old(stage)
+            if stage in old_stages:
+                wait_for(lambda: len(fleet.cluster.workers(stage)) == 2, f"a second {stage}")  # noqa: B023
+                stop_old(stage)
             fleet.settle(stage)
 
     picture.wait_until_current()
@@ -46,7 +48,7 @@ def add_a_sensor(fleet):
         changed = airport.site_file.with_stem("changed")
         changed.write_text(airport.site_file.read_text() + '\n[sensors.added]\nkind = "smr"\n')
         fleet.airports = [replace(airport, site_file=changed), *fleet.airports[1:]]
-        gap_s = _roll(fleet, picture, lambda stage: old[stage].stop())
+        gap_s = _roll(fleet, picture, old, lambda stage: old[stage].stop())
         wait_for(lambda: "added" in {it["sensor"] for it in committed(fleet.cluster, "health")}, "its health")
     assert_nothing_lost_or_doubled(fleet, picture)
     return verdict({"same ids, rolling": gap_s}, LIMIT_S)
@@ -68,10 +70,10 @@ def upgrade(services, airports, folder):
 
     def is_up():
         assert all(process.poll() is None for process in old.values()), "release 0.1.0 did not start"
-        return all(map(fleet.cluster.busy_workers, STAGES))
+        return all(map(fleet.cluster.busy_workers, old))
 
     try:
-        for stage in STAGES:
+        for stage in _FIRST_STAGES:
             command = [sys.executable, "-c", "from streams.cli.main import main; main()", "worker", stage]
             command += [
                 "--site",
@@ -85,7 +87,8 @@ def upgrade(services, airports, folder):
         wait_for(is_up, "release 0.1.0", 600, 2)
         with live_feed(fleet, is_settled=True, codec=_first_codec()) as picture:
             time.sleep(5)
-            gap_s = _roll(fleet, picture, lambda stage: (old[stage].terminate(), old[stage].wait(60)))
+            fleet.cluster.create_topics(target_partitions=3, site_partitions=1)
+            gap_s = _roll(fleet, picture, old, lambda stage: (old[stage].terminate(), old[stage].wait(60)))
         assert_nothing_lost_or_doubled(fleet, picture)
     finally:
         fleet.stop()

@@ -5,10 +5,12 @@ The fork server imports this once, kernels and all, so that a new worker costs n
 
 import faulthandler
 import os
+import resource
 import signal
 import sys
 
 import streams  # noqa: F401  sets where compiled kernels are cached, which must come before numba loads
+from processors.safety.health.watched import WatchedAssociation
 from schemas.records.batch import Batch
 from streams.cli.main import main
 from streams.formats.site_file import load_site
@@ -28,6 +30,9 @@ STEPS = {
     "old state dropped": (Unit, "drop_old_versions"),
 }
 
+FAILING_ADDRESS, CRASHING_ADDRESS = 0xBAD001, 0xBAD002
+"""On a report with the first `associate` raises an error, and with the second its process ends."""
+
 for name in STAGES:
     build_stage(name, load_site(DEMO_SITE)).process(Batch())
 load_kernels(load_site(DEMO_SITE))
@@ -40,10 +45,23 @@ def work(arguments, settings, trap, log_path):
     faulthandler.register(signal.SIGUSR1, 2)
     for number, (owner, method) in enumerate(STEPS.values(), 1):
         setattr(owner, method, _trapped(getattr(owner, method), number, trap))
+    WatchedAssociation.process = _faulty(WatchedAssociation.process)
     os.environ.pop("AIRSIDE_REGISTRY", None)  # the fork server has the environment of its first start
     os.environ.update(settings)
     sys.argv = ["airside", *arguments]
     main()
+
+
+def _faulty(process):
+    def run(stage, batch):
+        made = process(stage, batch)  # first, so that the state is spoilt
+        assert FAILING_ADDRESS not in batch.feed["address"], "a fault of ours"
+        if CRASHING_ADDRESS in batch.feed["address"]:
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            signal.raise_signal(signal.SIGSEGV)
+        return made
+
+    return run
 
 
 def _trapped(step, number, trap):

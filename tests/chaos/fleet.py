@@ -111,6 +111,15 @@ class Fleet:
             assert sprung[0].process.exitcode == -signal.SIGKILL
         return sprung[0]
 
+    def is_sprung(self, member, step, signal_number, within_s):
+        """For a live feed. False if the worker did not come to that step in time."""
+        member.trap[1], member.trap[0] = signal_number, list(child.STEPS).index(step) + 1
+        deadline_s = time.monotonic() + within_s
+        while member.trap[0] and time.monotonic() < deadline_s:
+            time.sleep(0.01)
+        is_armed, member.trap[0] = member.trap[0], 0
+        return not is_armed
+
     def finish(self, ignored_kinds=()):
         """Feed the rest, and say how the output differs from the undisturbed run's."""
         self.feed(len(self.airports[0].seconds) - self.fed_s)

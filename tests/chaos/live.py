@@ -11,6 +11,7 @@ from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 
 from benchmarks.rigs.cluster import committed, drain, wait_for
 from schemas.codec.wire import wire_codec
+from schemas.records.batch import Batch
 from schemas.records.rows import ABSENT
 from schemas.records.surveillance import Status
 from schemas.records.times import US_PER_S
@@ -30,7 +31,8 @@ class Picture:
     def __init__(self, shift_us):
         self.ticks, self.whole_at_s, self.alarms_at_s = defaultdict(list), {}, {}
         self.shift_us, self.keeps, self.clock_errors_s = shift_us, None, {}
-        self.extra, self.sent_reports = [], 0
+        self.extra, self.poison, self.sent_reports = [], [], 0
+        """Reports to send beside the feed; others that will be set aside; and the count of sound ones."""
 
     def add(self, name, record):
         if name == "Track":
@@ -73,7 +75,7 @@ class Picture:
 
 
 @contextmanager
-def live_feed(fleet, is_settled=False, codec=None):
+def live_feed(fleet, is_settled=False, codec=None, has_telemetry=False):
     airport, stop = fleet.airports[0], threading.Event()
     for stage in () if is_settled else STAGES:
         fleet.settle(stage)
@@ -94,6 +96,7 @@ def live_feed(fleet, is_settled=False, codec=None):
         for message, stamp_ms in zip(feed_messages(rows, airport.site), stamps_ms, strict=True):
             value = codec.encode(*wire_codec().decode(message.value)) if codec else message.value
             producer.produce(fleet.cluster.topic(message.topic), value, message.key, timestamp=stamp_ms)
+        producer.poll(0)
 
     def publish():
         for second in airport.seconds:
@@ -105,6 +108,11 @@ def live_feed(fleet, is_settled=False, codec=None):
                 send(rows[keeps(rows)] if (keeps := picture.keeps) else rows)
                 while picture.extra:
                     send(picture.extra.pop())
+                while picture.poison:
+                    send(picture.poison.pop())
+                    picture.sent_reports -= 1
+            if has_telemetry:
+                fleet.publishers[0].publish(Batch(records=batch.records))
 
     def watch():
         starts = [
@@ -140,7 +148,7 @@ def assert_nothing_lost_or_doubled(fleet, picture, harmless_loss=None, too_late=
     drain(cluster)
     outcomes = Counter()
     for tally in committed(cluster, "tallies"):
-        outcomes[tally["outcome"]] += tally["count"]
+        outcomes[tally["outcome"]] += tally["count"] * sensors[tally["sensor"]].declared.gives_positions
     assert (outcomes.total(), outcomes["too_late"]) == (picture.sent_reports, too_late), (
         outcomes,
         picture.sent_reports,
@@ -149,25 +157,14 @@ def assert_nothing_lost_or_doubled(fleet, picture, harmless_loss=None, too_late=
     sizes = Counter(track["time"] for track in tracks)
     assert len({(track["time"], track["track_id"]) for track in tracks}) == len(tracks), "a track is doubled"
     assert all(sizes[track["time"]] == track["tick_targets"] for track in tracks), "a tick is not whole"
-    assert set(np.diff(sorted(sizes))) == {US_PER_S}, "a tick is missing"
+    tick_us = round(fleet.airports[0].site.timing.tick_s * US_PER_S)
+    assert set(np.diff(sorted(sizes))) == {tick_us}, "a tick is missing"
     for step in committed(cluster, "alarms"):
         is_blame = (
             step["kind"] in ("sensor_silent", "sensor_unusable", "clock_skew") and step["severity"] == "alarm"
         )
         is_loss = step["kind"] == "state_lost" and not (harmless_loss and harmless_loss in step["text"])
         assert not (is_blame or is_loss), step
-
-
-def failover_s(fleet, picture, stage, step):
-    """From a kill with a second worker running, to a whole tick from after the kill."""
-    fleet.start(stage)
-    fleet.settle(stage)
-    picture.wait_until_current()
-    # Workers that share a stage commit the same tick together, and only one of them is to die.
-    among = fleet.of(stage)[:1] if fleet.cluster.busy_workers(stage) > 1 else None
-    fleet.spring(stage, step, signal.SIGKILL, feed=lambda: None, among=among)
-    killed_s = time.time()
-    return picture.next_whole(killed_s) - killed_s
 
 
 def recovery_from_wipe_s(fleet, picture):

@@ -15,18 +15,22 @@ from schemas.records.rows import ABSENT
 from schemas.records.times import US_PER_S
 from streams.kafka.registry import attach_registry
 from streams.topology import STAGES
+from tests.chaos.airports import with_live_timing
+from tests.chaos.child import CRASHING_ADDRESS
 from tests.chaos.fleet import Fleet
 from tests.chaos.live import assert_nothing_lost_or_doubled, live_feed
-from tests.chaos.replicated import Brokers, Sentinels
+from tests.chaos.replicated import BROKERS, Brokers, Sentinels
 from tests.support.registry import schema_registry
 
-BROKER_LIMIT_S, REDIS_LIMIT_S, POISON_LIMIT_S = 5, 1.5, 2
+BROKER_LIMIT_S, REDIS_LIMIT_S, POISON_LIMIT_S, CRASH_LIMIT_S = 5, 1.5, 2, 10
 BURST = 18_000
 
 
-def verdict(gaps_s, limit_s):
+def verdict(gaps_s, limit_s, measure="gaps"):
     figures = ", ".join(f"{what} {gap_s:.1f} s" for what, gap_s in gaps_s.items())
-    return max(gaps_s.values()) <= limit_s, f"nothing lost or doubled; gaps: {figures} (limit {limit_s} s)"
+    return max(
+        gaps_s.values()
+    ) <= limit_s, f"nothing lost or doubled; {measure}: {figures} (limit {limit_s} s)"
 
 
 @contextmanager
@@ -40,12 +44,16 @@ def running(servers, airports, folder):
 
 
 def kill_each_broker(services, airports, folder):
+    """With the timing that `airside init` gives."""
     brokers, gaps_s = Brokers(folder / "brokers", services.cluster.redis_url), {}
-    with running(brokers, airports, folder) as fleet:
+    with running(brokers, [with_live_timing(airports[0])], folder) as fleet:
         with live_feed(fleet) as picture:
-            for node, server in brokers.servers.items():
-                role = " (controller)" * (brokers.controller() == node)
-                gaps_s[f"broker {node}{role}"] = picture.gap_s(server.kill, 10)
+            for node in (*BROKERS, None):
+                name, server = (
+                    (f"broker {node}" if node else "active controller"),
+                    node or brokers.controller(),
+                )
+                gaps_s[name] = picture.gap_s(brokers.servers[server].kill, 5)
                 brokers.start()
         assert_nothing_lost_or_doubled(fleet, picture)
     return verdict(gaps_s, BROKER_LIMIT_S)
@@ -91,6 +99,48 @@ def _hand_over(fleet, picture):
     picture.next_whole(time.time() + 1)
 
 
+def one_report(airport, address=None):
+    """Of ADS-B, and of this moment."""
+    feed, adsb = airport.seconds[60].feed, airport.site.sensor_names.index("adsb")
+    report = feed[(feed["sensor"] == adsb) & (feed["status"] == ABSENT)][:1].copy()
+    report["time_us"] = report["arrival_time_us"] = time.time_ns() // 1000
+    report["address"] = address or report["address"]
+    return report
+
+
+def late_burst(airport):
+    burst = np.repeat(one_report(airport), BURST)
+    burst["time_us"] -= 60 * US_PER_S + np.arange(BURST)
+    return burst
+
+
+def unknown_schema_record(schema_id):
+    return b"\0" + schema_id.to_bytes(4, "big") + b"record"
+
+
+def crash(fleet):
+    """A report ends the process of each worker that takes it. They are started again, as by a supervisor."""
+
+    def is_set_aside():
+        if len(fleet.of("associate")) < 2:
+            fleet.start("associate")
+        return committed(fleet.cluster, "dead-letters")
+
+    def send():
+        picture.poison.append(one_report(fleet.airports[0], CRASHING_ADDRESS))
+        wait_for(is_set_aside, "the dead letter", 60, 0.5)
+
+    with live_feed(fleet) as picture:
+        fleet.start("associate")
+        fleet.settle("associate")
+        gap_s = picture.gap_s(send, 2)
+    assert_nothing_lost_or_doubled(fleet, picture)
+    (letter,) = committed(fleet.cluster, "dead-letters")
+    assert wire_codec().decode(letter["value"])[1]["address"] == f"{CRASHING_ADDRESS:06X}"
+    crashes = sum(member.process.exitcode == -signal.SIGSEGV for member in fleet.members)
+    return verdict({f"set aside after {crashes} crashes": gap_s}, CRASH_LIMIT_S)
+
+
 def poison(services, airports, folder):
     """A burst of late ADS-B, then a record with an unknown schema id during each fault of the registry."""
     with ExitStack() as stack:
@@ -99,19 +149,11 @@ def poison(services, airports, folder):
         stack.callback(setattr, wire_codec(), "registry", None)
         attach_registry()
         fleet = stack.enter_context(Fleet(services, airports, folder))
-        producer, adsb = fleet.cluster.producer(), airports[0].site.sensor_names.index("adsb")
-        feed = airports[0].seconds[60].feed
-        burst = np.repeat(feed[(feed["sensor"] == adsb) & (feed["status"] == ABSENT)][:1], BURST)
-
-        def send_burst():
-            burst["arrival_time_us"] = time.time_ns() // 1000
-            burst["time_us"] = burst["arrival_time_us"] - 60 * US_PER_S - np.arange(BURST)
-            picture.extra.append(burst)
+        producer = fleet.cluster.producer()
 
         def send_unknown(fault, schema_id):
             registry.fault = fault
-            payload = b"\0" + schema_id.to_bytes(4, "big") + b"record"
-            producer.produce(fleet.cluster.topic("sensors.mlat"), payload, b"Busy")
+            producer.produce(fleet.cluster.topic("sensors.mlat"), unknown_schema_record(schema_id), b"Busy")
 
         with live_feed(fleet) as picture:
             gaps_s = {
@@ -124,7 +166,7 @@ def poison(services, airports, folder):
         assert {it["reason"] for it in committed(fleet.cluster, "dead-letters")} == {"registry_unavailable"}
     with Fleet(services, airports, folder) as fleet:
         with live_feed(fleet) as picture:
-            gaps_s["burst"] = picture.gap_s(send_burst, 4)
+            gaps_s["burst"] = picture.gap_s(lambda: picture.extra.append(late_burst(airports[0])), 4)
         assert_nothing_lost_or_doubled(fleet, picture, too_late=BURST)
         assert all(fleet.of(stage) for stage in STAGES) and not committed(fleet.cluster, "dead-letters")
     return verdict(gaps_s, POISON_LIMIT_S)

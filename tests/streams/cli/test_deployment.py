@@ -68,9 +68,9 @@ def test_the_replicated_servers_of_compose_have_the_settings_that_are_tested():
     services = yaml.safe_load(text.replace("!override", ""))["services"]
     tested = re.findall(r"^([\w.]+)=(.*)$", (ROOT / "infra/kafka/replicated.properties").read_text(), re.M)
     wanted = {f"KAFKA_{name.upper().replace('.', '_')}": value for name, value in tested}
-    assert wanted and all(
-        wanted.items() <= services[it]["environment"].items() for it in ("kafka", "kafka-2", "kafka-3")
-    )
+    nodes = [it["environment"] for name, it in services.items() if name.startswith(("kafka", "controller"))]
+    assert wanted and all(wanted.items() <= node.items() for node in nodes)
+    assert [node["KAFKA_PROCESS_ROLES"] for node in nodes] == ["broker"] * 3 + ["controller"] * 3
     assert all(setting in text for setting in SENTINEL_SETTINGS)
     assert all("sentinel" in services[name]["environment"]["AIRSIDE_REDIS"] for name in set(OURS) - {"feed"})
 
