@@ -40,6 +40,6 @@ def findings(it: Mobile, fix: Fix, now: Scene) -> Iterator[tuple[str, Finding]]:
     explained = set()
     for kind, cause, find in RULES:
         if cause not in explained:
-            for finding in {found.runway: found for found in reversed([*find(it, fix, now)])}.values():
+            for finding in find(it, fix, now):
                 explained.add(cause)
                 yield kind, finding

@@ -24,7 +24,7 @@ def _identity(mobile: Mobile, fix: Fix) -> Identity:
 def correlate(plans: Plans, mobiles: Sequence[Mobile], time_us: int) -> Iterator[tuple[Mobile, str]]:
     """A plan stays with its mobile until it is cancelled or flown. Yields those in doubt, and why."""
     wanted: dict[int, list[tuple[int, Mobile]]] = {}
-    for mobile in mobiles:
+    for mobile in mobiles if plans.by_number else ():
         fix, plan = mobile.fix, plans.by_number.get(mobile.plan_number or 0)
         if fix is None or mobile.track_id is None or mobile.is_anonymous:
             continue

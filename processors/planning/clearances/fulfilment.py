@@ -49,6 +49,9 @@ _LOST_MOVEMENT_US, _LOST_RUNWAY_US, _LOST_GROUND_US = 60 * US_PER_S, 600 * US_PE
 """For how long a clearance outlasts its mobile's track, or waits for one."""
 _MOVED_M, _PUSHED_US = 15.0, 30 * US_PER_S
 _ROLLING_MPS, _SHORT_FINAL_S = 25.0, 30.0
+_ALIGNED_DEG, _ON_COURSE_M = 10.0, 40.0
+_UNUSED_US, _TURNED_ROUND_US = 600 * US_PER_S, 1800 * US_PER_S
+"""A crossing that is not begun lapses after the first; a taxi, after a halt as long as the second."""
 _NEAR_M, _TURNED_AWAY_M = 250.0, 250.0
 
 
@@ -61,6 +64,8 @@ def give(mobile: Mobile, held: Held) -> None:
         held.is_repeated = any(it.spent_until_us is None for it in before)
     else:
         before = [it for it in mobile.given if it.kind in _REPLACES[held.kind]]
+        if held.kind == LINE_UP and any((it.kind, it.time_us) == (TAKE_OFF, held.time_us) for it in before):
+            return  # given in one breath, in whichever order they are written
     mobile.given = [*(it for it in mobile.given if it not in before), held]
     if held.kind in GROUND_KINDS:
         mobile.path = mobile.astray_us = None
@@ -97,6 +102,8 @@ class Fulfilment:
         self._runways = runways
 
     def follow(self, mobile: Mobile, fix: Fix) -> None:
+        mobile.given = [it for it in mobile.given if (it.spent_until_us or math.inf) > fix.time_us]
+        self._settle_direction(mobile, fix)
         for held in mobile.given:
             held.given_at = held.given_at or fix.point
             if held.kind in (LINE_UP, TAKE_OFF, LAND) and held.direction == ABSENT:
@@ -106,7 +113,14 @@ class Fulfilment:
                 held.spent_until_us = None
             elif held.spent_until_us is None:
                 held.spent_until_us = self._grace_ends_us(held, fix)
-        mobile.given = [it for it in mobile.given if (it.spent_until_us or math.inf) > fix.time_us]
+
+    def _settle_direction(self, mobile: Mobile, fix: Fix) -> None:
+        """Where two runways converge, the flight phase may name either. The cleared one counts if it fits."""
+        for held in mobile.held(TAKE_OFF, LAND) if fix.phase >= Phase.APPROACH else ():
+            if held.direction != ABSENT and held.runway != runway_of(fix.direction):
+                off_m = self._runways.off_course_m(held.direction, fix, _ALIGNED_DEG)
+                if off_m < max(_ON_COURSE_M, abs(self._runways.locate(fix.direction, fix.point)[1])):
+                    fix.direction = held.direction
 
     def _learn_direction(self, held: Held, fix: Fix) -> None:
         """One that lines up may be backtracking, so only a roll or an approach shows it."""
@@ -116,7 +130,7 @@ class Fulfilment:
 
     def _grace_ends_us(self, held: Held, fix: Fix) -> int:
         if held.kind in GROUND_KINDS:
-            return fix.time_us + _LONG_GRACE_US
+            return fix.time_us + (_GRACE_US if fix.inside else _LONG_GRACE_US)
         may_be_unused = held.is_repeated or not (held.has_begun or held.kind == LAND)
         return max(fix.time_us + _GRACE_US, held.time_us + _LONG_GRACE_US * may_be_unused)
 
@@ -144,7 +158,9 @@ class Fulfilment:
         is_past_limit = bool(on_runway) and limit is not None and math.dist(limit, fix.point) < _NEAR_M
         if mobile.path and mobile.path.left_m > _MOVED_M:
             is_past_limit = False
-        has_parked = contains(fix.milestones, Milestone.ON_BLOCK)
+        has_parked = contains(fix.milestones, Milestone.ON_BLOCK) or (
+            held.has_begun and fix.time_us - fix.moved_us > _TURNED_ROUND_US
+        )
         return is_departing or is_past_limit or has_parked or fix.phase in (Phase.TAKE_OFF, Phase.CLIMB)
 
     def _has_left(self, held: Held, fix: Fix) -> bool:
@@ -152,14 +168,15 @@ class Fulfilment:
             return held.spent_until_us is not None
         away_m = self._runways.away_m(held.runway, fix.point)
         held.nearest_m = min(held.nearest_m, away_m)
-        is_inside, has_been_on = (
-            contains(fix.inside, held.runway),
-            self._runways.is_paved(held.runway, held.nearest_m),
-        )
+        side = 1 if self._runways.locate(2 * held.runway, fix.point)[1] > 0 else -1
+        held.side = held.side or side
+        has_crossed_unseen = held.kind == CROSS and side != held.side and held.nearest_m < _NEAR_M
+        has_been_on = has_crossed_unseen or self._runways.is_paved(held.runway, held.nearest_m)
         held.has_begun |= has_been_on and held.kind != TAKE_OFF
         may_turn_away = held.kind in (CROSS, ENTER) or held.nearest_m < _NEAR_M
         has_turned_away = may_turn_away and away_m > held.nearest_m + _TURNED_AWAY_M
-        return not is_inside and (has_been_on or has_turned_away)
+        has_lapsed = held.kind in (CROSS, ENTER) and fix.time_us - held.waited_us > _UNUSED_US
+        return not contains(fix.inside, held.runway) and (has_been_on or has_turned_away or has_lapsed)
 
     def _has_taken_off(self, held: Held, fix: Fix) -> bool:
         is_on_it = is_on_its_runway(fix, held)

@@ -53,6 +53,7 @@ class Fix:
     landed_on: int = ABSENT
     milestones: int = 0
     has_taxied: bool = False
+    has_approached: bool = False
     is_inbound: bool = False
 
     @property
@@ -90,6 +91,7 @@ class Held:
     has_begun           the mobile has moved off, reached the pavement, begun its roll, or is on short final
     given_at            where the mobile was when it was cleared, or first seen after that
     nearest_m           the nearest that it has come to the runway's centre line since
+    side                of the runway, that it was first seen taxiing on: 1 for the left, -1 for the right
     waited_us           when the stage met it, or its condition last held it back
     is_repeated         it was given again, which may have been meant for a second passage
     spent_until_us      once fulfilled it binds nobody, but until then it still covers the same act
@@ -109,6 +111,7 @@ class Held:
     has_begun: bool = False
     given_at: Point | None = None
     nearest_m: float = math.inf
+    side: int = 0
     waited_us: int = NEVER_US
     is_repeated: bool = False
     spent_until_us: int | None = None

@@ -3,16 +3,19 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from processors.core.alarm_board import Concern
+from processors.core.alarm_board import Board, Concern
 from processors.planning.clearances.catc import all_conflicts, cleared_to
-from processors.planning.clearances.conformance import findings
+from processors.planning.clearances.conformance import RULES, findings
 from processors.planning.clearances.ground_pairs import gives_way
 from processors.planning.clearances.mobile import GROUND_KINDS, Fix, Mobile
 from processors.planning.clearances.on_runways import awaited
 from processors.planning.clearances.scene import Scene
 from processors.safety.flight_phase.flight import Phase
 from schemas.records.surveillance import Alarm
+from schemas.records.times import US_PER_S
 
+_GAP_US = 20 * US_PER_S
+_OWN_KINDS = {rule.kind for rule in RULES}
 _UNMATCHED_S, _UNMATCHED_GROUND_S = 30.0, 180.0
 """How long a clearance waits for a track before that is said. At a stand the transponder may be off."""
 
@@ -39,8 +42,22 @@ def note_conditions(now: Scene) -> None:
                 held.waited_us = now.time_us if is_waiting else held.waited_us
 
 
-def _is_at_runway(fix: Fix) -> bool:
-    return bool(fix.inside or fix.entering) or fix.phase >= Phase.LINED_UP
+def _may_offend(it: Mobile, fix: Fix) -> bool:
+    """Most are parked or far away, and need not go through the table."""
+    is_at_runway = fix.inside or fix.entering or fix.phase >= Phase.LINED_UP
+    return bool(is_at_runway or it.given or it.plan_number or it.offence)
+
+
+def keep_unseen(board: Board, mobiles: Iterable[Mobile], time_us: int) -> None:
+    """A gap in a track shows nothing to have ended, so its mobile's own alarms stand for a while."""
+    lost = {
+        it.flight_id
+        for it in mobiles
+        if it.track_id is None and it.fix and time_us - it.fix.time_us < _GAP_US
+    }
+    for (cause, flight_id, _), entry in board.open.items():
+        if flight_id in lost and cause in _OWN_KINDS:
+            entry.found_us = time_us
 
 
 def concerns(now: Scene) -> Iterator[Concern]:
@@ -54,7 +71,7 @@ def concerns(now: Scene) -> Iterator[Concern]:
     for it in now.mobiles:
         if it.fix is None:
             yield from _unmatched(it, now)
-        elif it.track_id is not None and (it.given or not it.is_anonymous or _is_at_runway(it.fix)):
+        elif it.track_id is not None and _may_offend(it, it.fix):
             for kind, found in findings(it, it.fix, now):
                 key, places = (kind, it.flight_id, found.runway + 1), (found.place,) if found.place else ()
                 kind += f"-{found.detail}" if found.detail else ""

@@ -19,7 +19,7 @@ from processors.planning.clearances.mobile import (
 )
 from processors.planning.clearances.pairs import has_passed, is_airborne
 from processors.planning.clearances.scene import Finding, Scene
-from processors.safety.flight_phase.flight import Phase
+from processors.safety.flight_phase.flight import Milestone, Phase
 from processors.safety.layout import runway_of
 from schemas.records.rows import ABSENT
 
@@ -44,14 +44,19 @@ def _is_echo(it: Mobile, fix: Fix, now: Scene) -> bool:
 
 
 def _landing_in_s(it: Mobile, fix: Fix, now: Scene) -> float:
-    is_landing = fix.phase == Phase.APPROACH or (fix.phase == Phase.FLARE and not it.is_leaving)
+    """One that is first seen low over a runway may as well be departing, until it touches down."""
+    has_come_down = contains(fix.milestones, Milestone.TOUCHDOWN) and not it.held(TAKE_OFF)
+    is_landing = (
+        fix.phase == Phase.APPROACH or (fix.phase == Phase.FLARE and fix.has_approached) or has_come_down
+    )
     return now.runways.threshold_s(fix.direction, fix) if is_landing else math.inf
 
 
 def _is_rolling(fix: Fix, now: Scene) -> bool:
     """The flight phase takes a brisk taxi for a roll, to be safe. An accusation needs more."""
     is_pushing = fix.acceleration_mps2 >= now.site.flights.roll_acceleration_mps2
-    return fix.phase == Phase.TAKE_OFF and (is_pushing or fix.speed_mps > _SURELY_ROLLING_MPS)
+    is_on_runway = fix.phase == Phase.TAKE_OFF and contains(fix.inside, runway_of(fix.direction))
+    return is_on_runway and (is_pushing or fix.speed_mps > _SURELY_ROLLING_MPS)
 
 
 def _is_cleared(it: Mobile, direction: int, kind: str) -> bool:
@@ -170,10 +175,10 @@ def enters_uncleared(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
 
 
 def stops_on_runway(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
-    if not fix.inside or not fix.is_seen or fix.is_airborne:
+    if not fix.inside or fix.is_airborne:
         return
     for held in it.held(LAND, CROSS):
-        stood_s = now.since_s(max(fix.moved_us, held.time_us))
+        stood_s = now.since_s(max(fix.moved_us, held.time_us)) - now.since_s(fix.seen_us)
         if held.has_begun and contains(fix.inside, held.runway) and stood_s >= _VACATING_S:
             text = f"{it.name} has stopped before it is clear of runway {held.runway_name}"
             yield Finding(text, True, held.runway_name, held.kind)

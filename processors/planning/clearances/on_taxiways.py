@@ -89,9 +89,7 @@ def follow_taxiing(it: Mobile, fix: Fix, now: Scene) -> None:
         return
     if fix.is_seen and not it.offence:
         it.offence = next(filter(None, (_overrun(it, fix, held, now) for held in it.held(TAXI))), None)
-    may_taxi = it.held(*ENTRY_KINDS, TAKE_OFF, LAND) or any(
-        held.kind == TAXI and (held.spent_until_us is None or held.runway == ABSENT) for held in it.given
-    )
+    may_taxi = it.held(*ENTRY_KINDS, TAKE_OFF, LAND) or any(held.kind == TAXI for held in it.given)
     pushed = [held.given_at for held in it.given if held.kind == PUSH_BACK and held.given_at]
     if may_taxi or it.free_at is None or now.since_s(fix.jumped_us) < _STEADY_S:
         it.free_at, it.free_m = fix.point, _FREE_M if may_taxi or it.free_at is None else it.free_m
@@ -143,10 +141,11 @@ def deviates(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
 def stays(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
     """Counted from the latest clearance, since a stop in a queue is no fault."""
     held = next(reversed(it.held()), None)
-    if held is None or held.has_begun or held.kind == LAND or not fix.is_seen:
+    if held is None or held.has_begun or held.kind == LAND:
         return
     wait_s = _GROUND_WAIT_S if held.kind in GROUND_KINDS else _RUNWAY_WAIT_S
-    if now.since_s(held.waited_us) < wait_s or now.since_s(fix.moved_us) < _STANDING_S:
+    stood_s = now.since_s(fix.moved_us) - now.since_s(fix.seen_us)
+    if now.since_s(held.waited_us) < wait_s or stood_s < _STANDING_S:
         return
     is_at_limit = (
         it.path.left_m < _AT_LIMIT_M

@@ -41,6 +41,12 @@ class Runways:
         """The direction that begins there."""
         return 2 * runway + (self.locate(2 * runway, point)[0] > self.length_m(runway) / 2)
 
+    def off_course_m(self, direction: int, fix: Fix, aligned_deg: float) -> float:
+        """How far it is from a direction's centre line; infinite unless it moves along that."""
+        along_mps, across_mps = self.turned(direction, fix.vx_mps, fix.vy_mps)
+        is_aligned = abs(across_mps) < along_mps * math.tan(math.radians(aligned_deg))
+        return abs(self.locate(direction, fix.point)[1]) if is_aligned else math.inf
+
     def threshold_s(self, direction: int, fix: Fix, time_us: int | None = None) -> float:
         """The least time until it crosses the threshold; 0 once it has."""
         along_m, across_m = self.locate(direction, fix.point)

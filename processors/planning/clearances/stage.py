@@ -18,7 +18,13 @@ from processors.planning.clearances.fulfilment import Fulfilment, give
 from processors.planning.clearances.inbox import Inbox, notice
 from processors.planning.clearances.mobile import CANCEL, GROUND_KINDS, Fix, Mobile
 from processors.planning.clearances.mobiles import Mobiles, addressed, unseen
-from processors.planning.clearances.monitor import concerns, in_doubt, note_conditions, plain_kinds
+from processors.planning.clearances.monitor import (
+    concerns,
+    in_doubt,
+    keep_unseen,
+    note_conditions,
+    plain_kinds,
+)
 from processors.planning.clearances.on_taxiways import follow_taxiing
 from processors.planning.clearances.places import Places
 from processors.planning.clearances.runways import Runways
@@ -149,6 +155,8 @@ class Clear(Stage):
             if mobile.fix and mobile.fix.time_us == time_us and (mobile.given or not mobile.is_anonymous):
                 follow_taxiing(mobile, mobile.fix, now)
         yield from self._board.post(time_us, [*doubts, *(concerns(now) if self._is_monitoring else ())])
+        if self._board.open:
+            keep_unseen(self._board, mobiles, time_us)
         yield from self._board.sweep(time_us, at_once=all(fix.has_ended for fix in fixes))
 
     def _give(self, clearances: Sequence[ClearanceRecord], time_us: int) -> Iterator[Alarm]:

@@ -80,6 +80,29 @@ def test_a_crossing_is_not_used_up_by_brushing_the_protected_area():
     assert told(cleared_by([taxiing(*route)], [cleared(0, "TWO", "cross", "09")]), "no_clearance_enter") == []
 
 
+def test_a_crossing_that_was_made_unseen_is_fulfilled():
+    parts = [taxiing(*CROSSING, span_s=(0, 22)), taxiing(*CROSSING, span_s=(55, 99), track_id=8)]
+    result = cleared_by([*parts, waiting(0, 900, "ANY", 7)], [cleared(1, "TWO", "cross", "09")])
+    assert (holds(result, "TWO", 50), holds(result, "TWO", 56)) == (["cross"], [])
+
+
+def test_a_gap_in_a_track_does_not_raise_its_alarm_again():
+    parts = [waiting(-600, 0, span_s=(0, 20)), waiting(-600, 0, span_s=(35, 60), track_id=8)]
+    assert told(cleared_by([*parts, waiting(0, 900, "ANY", 7)])) == [("no_clearance_enter", 0)]
+
+
+def test_a_departure_first_seen_at_lift_off_is_not_taken_for_an_uncleared_landing():
+    result = cleared_by([leaver(60, span_s=(98, 140))], [cleared(50, "DEP", "take_off", "09")])
+    assert told(result) == []
+
+
+def test_a_line_up_given_with_the_take_off_does_not_undo_it():
+    assert (
+        told(cleared_by([leaver()], [cleared(1, "DEP", kind, "09") for kind in ("take_off", "line_up")]))
+        == []
+    )
+
+
 @pytest.mark.parametrize("whom", [{"callsign": "t-wo"}, {"callsign": None, "address": "abc003"}])
 def test_a_clearance_waits_for_its_track(whom):
     result = cleared_by(
