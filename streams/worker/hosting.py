@@ -22,6 +22,7 @@ from streams.kafka.registry import prepare_registry
 from streams.kafka.row_codec import load_kernels
 from streams.kafka.site_files import record_and_number
 from streams.stages import build_stage
+from streams.topology import PLANNING_STAGES, PLANNING_TOPICS
 from streams.worker import monitoring
 from streams.worker.job import Job
 from streams.worker.loop import Worker
@@ -86,6 +87,8 @@ def run_worker(
             prepare_registry()
             if not is_recorded:
                 job.sites, is_recorded = {site.name: site for site in record_and_number(cluster, sites)}, True
+            if stage in PLANNING_STAGES and not _await_planning_topics(job, stop):
+                break
             with contextlib.closing(worker := Worker(job, client)):
                 worker.join()
                 while not stop.is_set():
@@ -96,6 +99,22 @@ def run_worker(
             stop.wait(backoff_s)
             backoff_s = min(2 * backoff_s, _LONGEST_BACKOFF_S)
     log.info("%s: stopped, and its partitions handed over", stage)
+
+
+def _await_planning_topics(job: Job, stop: threading.Event) -> bool:
+    """A cluster of release 0.1.0 lacks them, which is a fault only if a site is set to monitor clearances."""
+    is_told, is_needed = False, any(site.clearances.monitor for site in job.sites.values())
+    while missing := [*map(job.cluster.topic, set(PLANNING_TOPICS) - job.cluster.partitions().keys())]:
+        cause = f"Kafka has no topic {min(missing)}. For plans and clearances, run `airside topics create`"
+        if is_needed:
+            raise ServiceError(cause)
+        if not is_told:
+            log.info("%s: idle, as %s", job.stage, cause)
+        is_told = True
+        job.vitals.report("idle", is_ready=True)
+        if stop.wait(_LONGEST_BACKOFF_S):
+            return False
+    return True
 
 
 def _recover(job: Job, error: Exception, backoff_s: float) -> None:

@@ -21,6 +21,7 @@ from streams.worker.ownership import end_forgotten_alarms, take_over, warn_of_de
 from streams.worker.probation import Probation
 from streams.worker.reporting import Reporter
 from streams.worker.unit import Unit, Work
+from streams.worker.upstream import Upstream
 from streams.worker.versions import LIVE_SAVE_WAIT_S, Versions
 
 log = logging.getLogger("airside.worker")
@@ -65,6 +66,7 @@ class Worker:
         # A replay brings the heartbeats that it had.
         keeps_time = STATUS_TOPIC in STAGES[stage].reads and not cluster.is_replay
         self._heartbeats = Heartbeats(cluster, job.sites, self._intake.reader) if keeps_time else None
+        self._upstream = Upstream(cluster, stage) if STAGES[stage].follows else None
 
     def join(self) -> None:
         self._intake.join(self._assigned, self._revoked)
@@ -77,6 +79,8 @@ class Worker:
         self._is_closing = True
         self._let_go()
         within_timeout(self._intake.consumer.close, "Kafka did not let the worker leave its group")
+        if self._upstream:
+            self._upstream.close()
 
     def work_once(self) -> None:
         has_backlog = self._intake.poll()
@@ -85,6 +89,8 @@ class Worker:
         for unit in self._units.values():
             if not unit.has_changed:
                 unit.tend_versions()
+            if self._upstream:
+                self._upstream.limit(unit.partition, unit.inbox)
             if (items := unit.without_done(unit.inbox.take(now_s, now_us, is_patient))) or unit.has_news:
                 self._works.append(unit.process(items))
             if self._heartbeats and not is_patient:

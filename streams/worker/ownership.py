@@ -21,6 +21,7 @@ from streams.topology import OUTPUT_TOPICS, STAGES, TOPICS
 from streams.worker.checkpoint import Checkpoint
 from streams.worker.inbox import Inbox
 from streams.worker.open_alarms import amendments, retirements
+from streams.worker.planning_input import first_offsets, without_fulfilled
 from streams.worker.probation import Probation
 from streams.worker.state_store import StateLostError
 from streams.worker.unit import Unit
@@ -56,6 +57,9 @@ def take_over(
     offsets = {topic: part.offset for topic, part in parts.items()}
     checkpoints = {topic: checkpoint_of(part) for topic, part in parts.items()}
     checkpoint = max(checkpoints.values(), key=lambda found: found.sequence, default=Checkpoint())
+    if not parts:
+        offsets = first_offsets(cluster, stage, partition)
+        checkpoint = Checkpoint(rebuild_from=offsets, marked=offsets)
     if not any(TOPICS[topic].key_field for topic in reads):
         sites = {name: site for name, site in sites.items() if reader.homes[name] == partition}
     bookmarks = {topic: found.bookmarks for topic, found in checkpoints.items()}
@@ -75,7 +79,8 @@ def take_over(
         log.warning(
             "%s, partition %d: rebuilding state %s, since %s", stage, partition, checkpoint.version, loss
         )
-        warmed = unit.rebuild(_recent_input(cluster, reader, partition, checkpoints, offsets), str(loss))
+        recent = _recent_input(cluster, reader, partition, checkpoints, offsets)
+        warmed = unit.rebuild(without_fulfilled(cluster, reader, partition, sites, recent), str(loss))
         unit.owed += _endings(cluster, checkpoint.observed_ms)
         unit.owed += amendments(cluster, stage, partition, sites, warmed, unit.last_us)
     return unit

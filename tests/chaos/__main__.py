@@ -13,7 +13,7 @@ from pathlib import Path
 import streams  # noqa: F401  sets where compiled kernels are cached, which must come before numba loads
 from benchmarks.rigs.checkout import SHARED
 from streams.kafka.local_services import LocalServices, free_port
-from tests.chaos import changes, clocks, failover, faults, live, outages, recording
+from tests.chaos import changes, clocks, failover, faults, live, outages, planning, recording
 from tests.chaos.airports import two_airports
 from tests.chaos.fleet import Fleet
 
@@ -66,6 +66,8 @@ CHECKS = {
     "clocks": on_a_fleet(clocks.wrong_clocks),
     "poison": outages.poison,
     "crash": on_a_fleet(outages.crash),
+    "planning": planning.survive,
+    "planning-wipe": planning.lose_the_state,
     "new-sensor": on_a_fleet(changes.add_a_sensor),
     "sentinel": outages.kill_the_primary,
     "redis": on_a_fleet(outages.stop_redis),

@@ -5,6 +5,7 @@ import threading
 import time
 
 import pytest
+from confluent_kafka import TopicPartition
 
 from benchmarks.rigs.cluster import committed, flags, wait_for
 from benchmarks.rigs.small_airport import T0_US
@@ -14,6 +15,7 @@ from schemas.records.rows import join_rows, pack_callsign
 from schemas.records.surveillance import TRACK, TargetClass, TrackState
 from streams.endpoints import parse_endpoint
 from streams.formats.site_file import load_site
+from streams.kafka.cluster import Cluster
 from streams.kafka.local_services import free_port
 from streams.kafka.messages import from_batch
 from streams.kafka.publishing import Publisher
@@ -22,6 +24,10 @@ from streams.simulator.scenario_file import DEMO_SITE
 from streams.sources.live.plans import LivePlans
 from streams.stages import build_stage
 from streams.topology import PLANNING_TOPICS
+from streams.worker import planning_input
+from streams.worker.checkpoint import Checkpoint
+from streams.worker.hosting import hosted
+from streams.worker.monitoring import Vitals
 from tests.streams.formats.test_plans import ADEXP, FPL, cat062
 from tests.support.runs import command
 
@@ -78,7 +84,7 @@ def test_a_conflicting_clearance_is_sent_only_when_forced(cluster, capsys):
 
 
 @pytest.mark.cluster
-def test_a_cluster_needs_the_planning_topics_only_for_plans_and_clearances(cluster, tmp_path):
+def test_a_cluster_needs_the_planning_topics_only_for_plans_and_clearances(cluster, tmp_path, monkeypatch):
     assert "clear has no worker" not in cluster_status(cluster)["problems"]
     admin = cluster.admin()
     for deleted in admin.delete_topics([*map(cluster.topic, PLANNING_TOPICS)]).values():
@@ -87,8 +93,27 @@ def test_a_cluster_needs_the_planning_topics_only_for_plans_and_clearances(clust
     assert [*cluster_status(cluster)["stages"]] == ["associate", "fuse", "guard", "navigate", "land"]
     command("control", "--site", DEMO_SITE, *flags(cluster), "close", "09", "--operator", "tower")
     command("export", "--site", DEMO_SITE, *flags(cluster), "--asterix", tmp_path / "out.ast")
+    monkeypatch.setattr(Cluster, "add_new_topics", Cluster.check_kafka)  # as where an ACL forbids it
+    with hosted(cluster, {"clear": (vitals := Vitals())}, [SITE], threading.Event()):
+        wait_for(lambda: vitals.is_ready, "the idle worker to be ready")
     with pytest.raises(ServiceError, match=r"no topic .*plans. `airside topics create` makes them all"):
         Publisher(cluster, SITE).publish(Batch(records={"FlightPlan": [{"time": T0_US, "callsign": "A1"}]}))
+
+
+@pytest.mark.cluster
+def test_a_stage_that_is_added_to_a_live_site_skips_its_past(cluster):
+    producer, now_ms = cluster.producer(), time.time_ns() // 10**6
+    for age_ms in (7_200_000, 3_600_000, 5000):
+        producer.produce(cluster.topic("tracks"), b"", timestamp=now_ms - age_ms)
+    producer.flush()
+    associate = cluster.consumer(cluster.group("associate"))
+    for live_us, wanted in ((T0_US, {}), (now_ms * 1000, {"tracks": 2})):
+        metadata = Checkpoint(live_us=live_us).as_metadata({})
+        associate.commit(
+            offsets=[TopicPartition(cluster.topic("sensors.status"), 0, 0, metadata)], asynchronous=False
+        )
+        assert planning_input.first_offsets(cluster, "clear", 0) == wanted
+    associate.close()
 
 
 def test_plans_come_over_tcp_and_udp():
