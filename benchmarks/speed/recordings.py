@@ -1,11 +1,18 @@
-"""A simulation as the files that its sensors would have recorded."""
+"""Files to be timed on: a simulation as its sensors would have recorded it, and a recording made longer."""
 
 from contextlib import ExitStack
 
+import numpy as np
+
+from schemas.config.sensor import Editions
 from schemas.records.rows import ABSENT
+from streams.formats.asterix.blocks import BlockReader
 from streams.formats.asterix.packing import Item, pack_blocks, pack_records, signed, time_of_day
+from streams.formats.ledger import Ledger
 
 _DETECTION = {"mlat": 1, "smr": 3, "acoustic": 7}
+_TIME_ITEMS = {10: "140", 21: "030"}
+_COUNTS_PER_S, _DAY_S = 128, 86_400
 
 
 def _cat010(rows, kind):
@@ -43,3 +50,26 @@ def write_asterix(simulation, folder):
                 category, items = (21, _cat021(own)) if kind == "adsb" else (10, _cat010(own, kind))
                 file.writelines(pack_blocks(category, pack_records(len(own), items)))
     return paths
+
+
+def _time_octets(data):
+    """Where each record's time of day is, in CAT010 or CAT021 edition 0.23."""
+    places = []
+    for found in BlockReader(Editions(), Ledger("")).stream([data]):
+        for chosen, items in found.by_category():
+            item, records = items.layout.index[_TIME_ITEMS[items.layout.category]], found.records[chosen]
+            starts = records["start"][records["size"][:, item] > 0, item]
+            places.append(len(data) - len(found.data) + starts)
+    return np.concatenate(places)[:, None] + np.arange(3)
+
+
+def write_repeated(source, path, times, every_s):
+    """The recording again and again, with nothing changed but its times of day."""
+    data = source.read_bytes()
+    octets, places, shifts = np.frombuffer(data, np.uint8).copy(), _time_octets(data), np.array([16, 8, 0])
+    counts = octets[places] @ (1 << shifts)
+    with path.open("wb") as file:
+        for turn in range(times):
+            later = (counts + turn * every_s * _COUNTS_PER_S) % (_DAY_S * _COUNTS_PER_S)
+            octets[places] = later[:, None] >> shifts & 255
+            file.write(octets)

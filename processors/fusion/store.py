@@ -7,7 +7,7 @@ import numpy as np
 from processors.core.kernel import Floats, Integers
 from processors.core.rows import Shape, dtype_of
 from processors.fusion.coasting import Baseline
-from processors.fusion.imm.history import COPIES, SAVEPOINT, SAVEPOINTS, History
+from processors.fusion.imm.history import COPIES, SAVEPOINT, History, savepoint_count
 from processors.fusion.imm.models import Scratch
 from processors.fusion.imm.state import Measurement, moments_shape
 from processors.fusion.integrity.difference import Comparison, errors_shape
@@ -94,8 +94,8 @@ def empty_store(channels: int, slots: int = 0) -> Store:
         channels=np.zeros((slots, channels), CHANNEL),
         errors=np.zeros((slots, *errors_shape(channels))),
         pairs=np.zeros((slots, channels, channels)),
-        savepoints=np.zeros((slots, 2, SAVEPOINTS), SAVEPOINT),
-        saved_moments=np.zeros((slots, 2, SAVEPOINTS, *moments_shape(channels))),
+        savepoints=np.zeros((slots, 2, savepoint_count(slots)), SAVEPOINT),
+        saved_moments=np.zeros((slots, 2, savepoint_count(slots), *moments_shape(channels))),
     )
 
 

@@ -73,32 +73,30 @@ def _mix(
                 chance = 1 - switching - stopping if model == source else switching
             shares[source, model] = chance * head["weights"][source]
     for model in range(MODELS):
-        head["weights"][model] = shares[0, model] + shares[1, model] + shares[2, model]
+        total = head["weights"][model] = shares[0, model] + shares[1, model] + shares[2, model]
+        for source in range(MODELS):
+            shares[source, model] /= total
     for axis in range(2):
+        _blend(moments[axis], shares, scratch.spreads)
+
+
+@step
+def _blend(m: Floats, shares: Floats, spreads: Floats) -> None:
+    """Make each model's moments on one axis those of a mixture. Each entry is read once, so in place."""
+    states = m.shape[2]
+    for i in range(states):
+        a, b, c = m[0, states, i], m[1, states, i], m[2, states, i]
         for model in range(MODELS):
-            for i in range(states + 1):
-                for j in range(states):
-                    scratch.unmixed[model, i, j] = moments[axis, model, i, j]
-        a = scratch.unmixed[STANDING]
-        b = scratch.unmixed[STEADY]
-        c = scratch.unmixed[MANOEUVRE]
-        for model in range(MODELS):
-            m = moments[axis, model]
-            total = head["weights"][model]
-            wa = shares[0, model] / total
-            wb = shares[1, model] / total
-            wc = shares[2, model] / total
-            for i in range(states):
-                m[states, i] = wa * a[states, i] + wb * b[states, i] + wc * c[states, i]
-                da = a[states, i] - m[states, i]
-                db = b[states, i] - m[states, i]
-                dc = c[states, i] - m[states, i]
-                for j in range(i + 1):
-                    m[i, j] = m[j, i] = (
-                        wa * (a[i, j] + da * (a[states, j] - m[states, j]))
-                        + wb * (b[i, j] + db * (b[states, j] - m[states, j]))
-                        + wc * (c[i, j] + dc * (c[states, j] - m[states, j]))
-                    )
+            mean = m[model, states, i] = shares[0, model] * a + shares[1, model] * b + shares[2, model] * c
+            spreads[i, model, 0], spreads[i, model, 1], spreads[i, model, 2] = a - mean, b - mean, c - mean
+        for j in range(i + 1):
+            a, b, c = m[0, i, j], m[1, i, j], m[2, i, j]
+            for model in range(MODELS):
+                m[model, i, j] = m[model, j, i] = (
+                    shares[0, model] * (a + spreads[i, model, 0] * spreads[j, model, 0])
+                    + shares[1, model] * (b + spreads[i, model, 1] * spreads[j, model, 1])
+                    + shares[2, model] * (c + spreads[i, model, 2] * spreads[j, model, 2])
+                )
 
 
 @step

@@ -3,7 +3,7 @@
 There are two filters: the main one, and a reference that never sees ADS-B. Each has a settled
 copy, older than any report that can still come, and a current one: settled plus the history.
 
-Each also has savepoints: what it was at the last few even seconds. They only save filtering again.
+Each also has savepoints: what it was at a few recent times. They only save filtering again.
 They change no result, so they are not stored.
 """
 
@@ -24,8 +24,9 @@ SETTLED = 2
 COPIES = 4
 MAX_HISTORY = 48
 """A fuller history settles early, and a report older than the settled filter is then too late."""
-SAVEPOINTS, _SAVEPOINT_US = 3, 2 * US_PER_S
-"""One a second would be a little faster, but is most of a worker's memory."""
+_SAVED_US = 6 * US_PER_S
+"""A filter's savepoints are spread evenly over this time."""
+_FEW_TARGETS = 256
 
 
 class Savepoint(TypedDict):
@@ -56,6 +57,11 @@ class Filters(NamedTuple):
     scratch: Scratch
 
 
+def savepoint_count(targets: int) -> int:
+    """One a second is faster, but with many targets would be most of a worker's memory."""
+    return 6 if targets <= _FEW_TARGETS else 3
+
+
 @step
 def _takes(which: int, report: Measurement) -> bool:
     return not report["retracted"] and (which == MAIN or report["channel"] != ADSB_CHANNEL)
@@ -81,7 +87,7 @@ def _load_savepoint(target: History, filters: Filters, which: int, into: int, un
     savepoints = filters.savepoints[which]
     best = 0
     best_us = NEVER_US
-    for at in range(SAVEPOINTS):
+    for at in range(len(savepoints)):
         if (
             savepoints[at]["is_valid"]
             and max(best_us, target["settled_us"]) <= savepoints[at]["until_us"] <= until_us
@@ -96,15 +102,17 @@ def _load_savepoint(target: History, filters: Filters, which: int, into: int, un
 
 @step
 def _advance(target: History, filters: Filters, which: int, report: Measurement, rules: Rules) -> bool:
-    """Give a current filter its next report, and leave a savepoint if an even second lies between them."""
+    """Give a current filter its next report, and leave a savepoint if one is due between them."""
     head = target["filters"][which]
-    number = (report["time_us"] - 1) // _SAVEPOINT_US
-    if head["reports"] and head["time_us"] <= number * _SAVEPOINT_US:
-        savepoint = filters.savepoints[which, number % SAVEPOINTS]
+    count = filters.savepoints.shape[1]
+    period_us = _SAVED_US // count
+    number = (report["time_us"] - 1) // period_us
+    if head["reports"] and head["time_us"] <= number * period_us:
+        savepoint = filters.savepoints[which, number % count]
         savepoint["is_valid"] = True
-        savepoint["until_us"] = number * _SAVEPOINT_US
+        savepoint["until_us"] = number * period_us
         savepoint["head"] = head
-        _copy(filters.moments[which], filters.saved_moments[which, number % SAVEPOINTS])
+        _copy(filters.moments[which], filters.saved_moments[which, number % count])
     return imm_step(head, filters.moments[which], report, filters.tau_s, rules, filters.scratch)
 
 

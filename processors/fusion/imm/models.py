@@ -48,8 +48,8 @@ FILTER = dtype_of(ImmFilter)
 class Scratch(NamedTuple):
     """Room for one filter step, so that a kernel allocates nothing."""
 
-    unmixed: Floats
-    """Each model's moments on one axis, before mixing."""
+    spreads: Floats
+    """[state, to, from]: a model's mean on one axis, less that of the mixture."""
     mixing: Floats
     """[from, to]: the probability of each change of model."""
     decay: Floats
@@ -61,8 +61,8 @@ class Scratch(NamedTuple):
 
 def new_scratch(channels: int) -> Scratch:
     states = FIRST_ERROR + channels
-    unmixed, mixing = np.zeros((MODELS, states + 1, states)), np.zeros((MODELS, MODELS))
-    return Scratch(unmixed, mixing, decay=np.zeros(states), cross=np.zeros(states), costs=np.zeros(MODELS))
+    spreads, mixing = np.zeros((states, MODELS, MODELS)), np.zeros((MODELS, MODELS))
+    return Scratch(spreads, mixing, decay=np.zeros(states), cross=np.zeros(states), costs=np.zeros(MODELS))
 
 
 @step

@@ -93,11 +93,11 @@ def _read_bits(
     for row in range(len(chosen)):
         record = records[chosen[row]]
         last_bit = first_bits[row] + bits - 1
-        if last_bit // 8 >= record["size"][item]:
+        if last_bit >> 3 >= record["size"][item]:
             values[row] = ABSENT
             continue
         value = 0
-        for octet in range(first_bits[row] // 8, last_bit // 8 + 1):
+        for octet in range(first_bits[row] >> 3, (last_bit >> 3) + 1):
             value = value << 8 | int(data[record["start"][item] + octet])
-        values[row] = value >> (7 - last_bit % 8) & ((1 << bits) - 1)
+        values[row] = value >> (7 - (last_bit & 7)) & ((1 << bits) - 1)
     return values

@@ -11,6 +11,7 @@ from schemas.records.rows import Column, RowLayout, Rows, field_values
 
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _NUMBER_BYTES = 21
+_POWERS_OF_TEN = 10 ** np.arange(19)
 _MINUS, _POINT, _ZERO, _COMMA, _NEWLINE = b"-.0,\n"
 
 
@@ -91,7 +92,7 @@ def _write_lines(cells: Floats, decimals: Integers, texts: Rows, ends: Integers,
                 at = at + int(value < 0)
                 rest = int(abs(value))
                 digits = decimals[column] + 1
-                while rest >= 10**digits:
+                while rest >= _POWERS_OF_TEN[digits]:
                     digits += 1
                 for place in range(digits + 1):
                     is_point = place == decimals[column]
