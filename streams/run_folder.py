@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -71,6 +71,8 @@ class RunFolder:
         """`feed` stands in for the source's own records. Returns what summary.json holds, too."""
         summary, report, is_whole = Summary(site, self.span), Report(site), self.span == ALL_TIME
         pipeline, outcomes, time_range = Pipeline(site), ReportOutcomes(), TimeRange(site, self.span)
+        is_paced = feed not in (None, source) or getattr(source, "is_live", False)
+        run = pipeline.run if is_paced else pipeline.run_overlapped
         feed, smoothing = source if feed is None else feed, self._smoothing(site)
         if not is_whole:
             feed = input_for(self.span, feed, smoothing.lookahead_us if smoothing else 0)
@@ -82,7 +84,7 @@ class RunFolder:
                         Tables(self.path, site, self.table_format, self._extras, staging)
                     )
                     writers = [tables, *map(stack.enter_context, sinks), report]
-                    for batch in pipeline.run(feed):
+                    for batch in stack.enter_context(closing(run(feed))):
                         summary.add_controls(batch)
                         tables.write_given(batch, self.span.end_us)
                         tables.write_rows("verdicts", rows_within(placed_verdicts(batch, site), self.span))

@@ -75,10 +75,16 @@ class AirportMap:
         airport._index(self.of_kind("runway"))
         return airport
 
+    def unshared(self) -> "AirportMap":
+        """For another thread. GEOS indexes a prepared outline as it is used, so two must not use one."""
+        airport = copy(self)
+        airport._index(self.areas)
+        return airport
+
     def _index(self, areas: list[Area]) -> None:
         self.areas = sorted(areas, key=lambda area: AREA_KINDS.index(area.kind))
         """The runways come first, in the order of `runways`."""
-        self.outlines = np.array([area.outline for area in self.areas], object)
+        self.outlines = shapely.from_wkb(shapely.to_wkb([area.outline for area in self.areas]))
         shapely.prepare(self.outlines)
         self._tree = shapely.STRtree(self.outlines)
         self._bounds = shapely.total_bounds(self.outlines) if self.areas else np.full(4, np.nan)

@@ -94,10 +94,15 @@ class Notes(Stateful):
     def _coverage(self, time_us: int, ground: Ground) -> Iterator[NoteRecord]:
         if any(it["kind"] == "runway_not_covered" for it in self._fixed):
             return
-        wait_us = _ONE_UNSEEN_US if ground["covered"] else _NONE_SEEN_US
+        covered, lost_once, lost_twice = (
+            int(ground["covered"]),
+            int(ground["lost_once"]),
+            int(ground["lost_twice"]),
+        )
+        wait_us = _ONE_UNSEEN_US if covered else _NONE_SEEN_US
         for at, runway in enumerate(self._airport.runways):
-            is_covered = contains(ground["covered"], at)
-            if contains(ground["lost_twice" if is_covered else "lost_once"], at):
+            is_covered = contains(covered, at)
+            if contains(lost_twice if is_covered else lost_once, at):
                 text = (
                     f"Arrivals to runway {runway.name} are lost before they land: no sensor seems to cover it"
                 )

@@ -12,7 +12,7 @@ from fastavro.write import Writer
 from schemas.config.site import Site
 from schemas.records.catalog import Record
 from schemas.records.rows import Rows
-from streams.formats.tables.csv_text import csv_lines, iso_times, record_cell
+from streams.formats.tables.csv_text import csv_lines, iso_times, record_cells
 from streams.sinks.table_schemas import (
     NESTED_TABLES,
     RECORD_NAMES,
@@ -46,9 +46,13 @@ class _CsvTable:
 
     def write_records(self, records: Sequence[Record]) -> None:
         times = iter(iso_times(np.array([record["time"] for record in records if "time" in record], int)))
-        dated = (record | {"time": next(times)} if "time" in record else record for record in records)
-        lines = (",".join(record_cell(name, record.get(name)) for name in self._columns) for record in dated)
-        self._stream.write("".join(line + "\n" for line in lines).encode())
+        columns = [
+            [next(times) if name in record else "" for record in records]
+            if name == "time"
+            else record_cells(name, [record.get(name) for record in records])
+            for name in self._columns
+        ]
+        self._stream.write("".join(",".join(line) + "\n" for line in zip(*columns, strict=True)).encode())
 
     def close(self) -> None:
         pass

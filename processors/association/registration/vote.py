@@ -106,7 +106,7 @@ class Vote:
         return pair
 
     def _has_addresses(self, sensor: int) -> bool:
-        return self._watch.sensors[sensor]["senses"] in (Senses.TRANSPONDER, Senses.BROADCAST)
+        return int(self._watch.sensors[sensor]["senses"]) in (Senses.TRANSPONDER, Senses.BROADCAST)
 
     def _agreed_since(self, one: int, other: int, second: int) -> bool:
         at = self._index.get(frozenset((one, other)))

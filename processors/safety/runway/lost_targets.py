@@ -11,9 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors.core.kernel import kernel
 from processors.core.sets import contains
 from processors.core.state import Kept, Stateful
-from processors.safety.flight_phase.flight import Phase
+from processors.safety.flight_phase.flight import FLIGHT, Phase
 from processors.safety.flight_phase.protected_areas import STOPPING_MPS
 from processors.safety.layout import Layout
 from processors.safety.notes import note
@@ -21,7 +22,7 @@ from processors.safety.orders import dismissed_track
 from processors.safety.runway.situation import Target, name_of
 from schemas.config.alerts import Alerts
 from schemas.records.rows import ABSENT, Rows
-from schemas.records.surveillance import TrackState
+from schemas.records.surveillance import TRACK, TrackState
 from schemas.records.times import NEVER_US, US_PER_S
 from schemas.records.typed import NoteRecord
 
@@ -30,6 +31,7 @@ _PROVED_M, _PROVED_US = 60.0, 30 * US_PER_S
 _SAME_BODY_M = 45.0
 _MOST = 100
 """The oldest is kept in a flood, since it is the one that nothing has explained."""
+_BLANK_TARGET = Target._make([0] * len(Target._fields))
 
 
 @dataclass
@@ -59,18 +61,61 @@ def have_stopped(tracks: Rows, flights: Rows) -> Rows:
     )
 
 
+@kernel
+def _has_gone(
+    tracks: Rows, flights: Rows, address: int, place_m: complex, is_presumed: bool, echo_m: float
+) -> bool:
+    """Whether its address is heard, or a movement passes where it was only presumed to be."""
+    for at in range(len(tracks)):
+        track, flight = tracks[at], flights[at]
+        if address != ABSENT and track["address"] == address and track["state"] == TrackState.CONFIRMED:
+            return True
+        is_rolling = Phase.FLARE.value <= flight["phase"] <= Phase.TAKE_OFF.value
+        away_m = abs(complex(track["x_m"], track["y_m"]) - place_m)
+        if is_presumed and is_rolling and away_m < echo_m / 2 + flight["speed_mps"] / 2:
+            return True
+    return False
+
+
+@kernel
+def _heir_id(
+    tracks: Rows, flights: Rows, track_id: int, address: int, place_m: complex, lost_us: int, echo_m: float
+) -> int:
+    """The nearest track that may be the lost target, or 0."""
+    has_just_ended = False
+    for track in tracks:
+        has_just_ended |= track["track_id"] == track_id
+    heir_id, least_m = 0, math.inf
+    for at in range(len(tracks)):
+        track, flight = tracks[at], flights[at]
+        away_m = abs(complex(track["x_m"], track["y_m"]) - place_m)
+        born_m = abs(complex(flight["first_x_m"], flight["first_y_m"]) - place_m)
+        is_born_there = flight["first_us"] >= lost_us and born_m < echo_m
+        is_born_there &= track["address"] == ABSENT or address == ABSENT
+        # An aircraft can have two echoes, and be left with one.
+        is_its_body = away_m < _SAME_BODY_M and flight["speed_mps"] <= STOPPING_MPS
+        is_its_body &= has_just_ended and address == ABSENT
+        is_seen = track["state"] == TrackState.CONFIRMED and flight["is_grounded"]
+        may_leave = flight["inside"] != 0 or flight["speed_mps"] > STOPPING_MPS / 2
+        if is_seen and may_leave and (is_born_there or is_its_body) and away_m < least_m:
+            heir_id, least_m = track["track_id"], away_m
+    return heir_id
+
+
 class LostTargets(Stateful):
     lost: Kept[list[Lost]]
 
     def __init__(self, layout: Layout, settings: Alerts) -> None:
-        self._layout, self._echo_m = layout, settings.echo_m
+        self._layout, self._echo_m = layout, float(settings.echo_m)
         self._names = [runway.name for runway in layout.airport.runways]
         self.lost = []
+        nobody = Lost(0, ABSENT, 0, ABSENT, 0.0, 0.0, NEVER_US, [], is_presumed=False)
+        self._is_still_there(nobody, TRACK.blank(0), np.zeros(0, FLIGHT))  # so that no tick waits to load it
 
     def follow(self, tracks: Rows, flights: Rows, has_stopped: Rows) -> None:
         """Take one whole tick."""
         self.lost = [it for it in self.lost if self._is_still_there(it, tracks, flights)]
-        for track, flight in zip(tracks[has_stopped], flights[has_stopped], strict=True):
+        for track, flight in ((tracks[at], flights[at]) for at in has_stopped.nonzero()[0]):
             is_halted = track["vx_mps"] == track["vy_mps"] == 0  # else it has coasted on
             x_m, y_m = (track[["x_m", "y_m"]] if is_halted else flight[["seen_x_m", "seen_y_m"]]).item()
             is_known = any(
@@ -89,29 +134,20 @@ class LostTargets(Stateful):
                     self.lost.append(lost)
 
     def _is_still_there(self, lost: Lost, tracks: Rows, flights: Rows) -> bool:
-        is_seen = tracks["state"] == TrackState.CONFIRMED
-        if lost.address != ABSENT and (is_seen & (tracks["address"] == lost.address)).any():
+        place_m = complex(lost.x_m, lost.y_m)
+        if _has_gone(tracks, flights, lost.address, place_m, lost.is_presumed, self._echo_m):
             return False
-        away_m = np.hypot(tracks["x_m"] - lost.x_m, tracks["y_m"] - lost.y_m)
-        is_rolling = (flights["phase"] >= Phase.FLARE) & (flights["phase"] <= Phase.TAKE_OFF)
-        if lost.is_presumed and (is_rolling & (away_m < self._echo_m / 2 + flights["speed_mps"] / 2)).any():
-            return False
-        if not lost.heir_id:
-            born_m = np.hypot(flights["first_x_m"] - lost.x_m, flights["first_y_m"] - lost.y_m)
-            is_born_there = (flights["first_us"] >= lost.time_us) & (born_m < self._echo_m)
-            is_born_there &= (tracks["address"] == ABSENT) | (lost.address == ABSENT)
-            # An aircraft can have two echoes, and be left with one.
-            is_its_body = (away_m < _SAME_BODY_M) & (flights["speed_mps"] <= STOPPING_MPS)
-            is_its_body &= (tracks["track_id"] == lost.track_id).any() and lost.address == ABSENT
-            heirs = np.flatnonzero(is_seen & flights["is_grounded"] & (is_born_there | is_its_body))
-            is_on_runway = flights["inside"][heirs] != 0
-            if not (heirs := heirs[is_on_runway | (flights["speed_mps"][heirs] > STOPPING_MPS / 2)]).size:
-                return True
-            lost.heir_id = int(tracks["track_id"][heirs[away_m[heirs].argmin()]])
-        for at in np.flatnonzero(tracks["track_id"] == lost.heir_id):
-            if tracks["state"][at] == TrackState.ENDED:
+        lost.heir_id = lost.heir_id or _heir_id(
+            tracks, flights, lost.track_id, lost.address, place_m, lost.time_us, self._echo_m
+        )
+        for at in np.flatnonzero(tracks["track_id"] == lost.heir_id) if lost.heir_id else ():
+            state, away_m = (
+                int(tracks["state"][at]),
+                abs(complex(tracks["x_m"][at], tracks["y_m"][at]) - place_m),
+            )
+            if state == TrackState.ENDED:
                 lost.heir_id = max(int(tracks["merged_into"][at]), 0)
-            elif is_seen[at] and (not flights["inside"][at] or away_m[at] > self._echo_m):
+            elif state == TrackState.CONFIRMED and (not flights["inside"][at] or away_m > self._echo_m):
                 return False
         return True
 
@@ -123,7 +159,7 @@ class LostTargets(Stateful):
     def obstacles(self, time_us: int) -> Iterator[Target]:
         for it in self.lost:
             if not it.heir_id:
-                yield Target._make([0] * len(Target._fields))._replace(
+                yield _BLANK_TARGET._replace(
                     track_id=it.track_id,
                     address=it.address,
                     callsign=it.callsign,

@@ -41,22 +41,21 @@ class Stations:
         speaking = np.flatnonzero((rows["status"] >= Status.OPERATIONAL) & (rows["status"] <= Status.FAILED))
         events = sorted([*firsts.tolist(), *speaking.tolist()])
         news: dict[int, tuple[int, int]] = {}
-        for start, end in zip([-1, *events], [*events, len(rows)], strict=True):
-            if start >= 0 and is_report[start]:
-                before = self._overall
-                self._hear_report(int(sources[start]), int(services[start]))
+        facts = is_report, sources, services, rows["component"], rows["status"], rows["time_us"]
+        heard = zip(events, *(column[events].tolist() for column in facts), strict=True)
+        overalls, start = [], 0
+        for at, is_first_report, source, service, component, status, time_us in heard:
+            self._leave_out_failed(slice(start, at), is_report, sources, services, is_usable)
+            before, start = self._overall, at
+            if is_first_report:
+                self._hear_report(source, service)
                 if self._overall != before:
-                    news[start] = self._overall, self._not_before_last_status(int(rows["time_us"][start]))
-            elif start >= 0:
-                self._hear_status(
-                    int(sources[start]), *rows[["component", "status", "time_us"]][start].item()
-                )
-                rows["component"][start], rows["status"][start] = _STATION, self._overall
-            span = slice(max(start, 0), end)
-            for source, service in self._failed:
-                is_usable[span] &= ~(
-                    is_report[span] & (sources[span] == source) & (services[span] == service)
-                )
+                    news[at] = self._overall, self._not_before_last_status(time_us)
+            else:
+                self._hear_status(source, component, status, time_us)
+                overalls.append(int(self._overall))
+        self._leave_out_failed(slice(start, None), is_report, sources, services, is_usable)
+        rows["component"][speaking], rows["status"][speaking] = _STATION, overalls
         origins = np.sort(np.r_[np.arange(len(rows)), np.array(list(news), np.int64)])
         if news:
             rows, is_usable = rows.take(origins), is_usable[origins]
@@ -64,6 +63,12 @@ class Stations:
             rows[added], is_usable[added] = blank_rows(rows.dtype, 1), True
             rows["status"][added], rows["time_us"][added] = np.array(list(news.values())).T
         return rows, origins, is_usable
+
+    def _leave_out_failed(
+        self, span: slice, is_report: Rows, sources: Integers, services: Integers, is_usable: Rows
+    ) -> None:
+        for source, service in self._failed:
+            is_usable[span] &= ~(is_report[span] & (sources[span] == source) & (services[span] == service))
 
     def _not_before_last_status(self, time_us: int) -> int:
         """A status that is older than the last is not believed."""

@@ -40,7 +40,8 @@ Json = dict[str, Any]
 
 
 def is_map(path: Path) -> bool:
-    start = as_text(Content(path).start[:_HEAD_BYTES]) if path.is_file() else ""
+    head = Content(path).start[:_HEAD_BYTES] if path.is_file() else b""
+    start = head.decode(encoding_of(head), "replace")  # quick, even on binary data
     return is_apt_dat(start) or (start.lstrip().startswith(("{", "[")) and bool(_MAP_MARK.search(start)))
 
 

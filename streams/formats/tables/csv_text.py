@@ -15,10 +15,13 @@ _POWERS_OF_TEN = 10 ** np.arange(19)
 _MINUS, _POINT, _ZERO, _COMMA, _NEWLINE = b"-.0,\n"
 
 
+def _iso(times_us: Rows) -> Rows:
+    return np.datetime_as_string(times_us.astype("datetime64[us]"), unit="us", timezone="UTC")
+
+
 def iso_times(times_us: Rows) -> list[str]:
     distinct, where = np.unique(times_us, return_inverse=True)
-    texts = np.datetime_as_string(distinct.astype("datetime64[us]"), unit="us", timezone="UTC")
-    return list(texts.astype(object)[where])
+    return list(_iso(distinct).astype(object)[where])
 
 
 def cell(value: Any) -> str:
@@ -41,18 +44,32 @@ def _decimals(column: Column) -> int:
     return 2 if column.form == "double" and column.name.endswith(("_m", "_mps", "_deg")) else 0
 
 
-def record_cell(name: str, value: Any) -> str:
-    """Onboard estimates are finer than surveillance, so they keep a millimetre."""
-    if not isinstance(value, float):
-        return cell(value)
-    if name.rpartition("_")[2] in ("lat", "lon"):
-        return f"{value:.8f}"
-    return f"{value:.3f}" if name.endswith(("_m", "_mps", "_deg", "_s")) else f"{value:.6g}"
+def record_cells(name: str, values: Sequence[Any]) -> list[str]:
+    """One column. Onboard estimates are finer than surveillance, so they keep a millimetre."""
+    form = ".3f" if name.endswith(("_m", "_mps", "_deg", "_s")) else ".6g"
+    form = ".8f" if name.rpartition("_")[2] in ("lat", "lon") else form
+    plain = {None: ""} | {text: cell(text) for text in {value for value in values if isinstance(value, str)}}
+
+    def written(value: Any) -> str:
+        if isinstance(value, float):
+            return format(value, form)
+        return plain[value] if value is None or isinstance(value, str) else cell(value)
+
+    return list(map(written, values))
+
+
+def _distinct(stored: Rows) -> tuple[Rows, Rows]:
+    """The values that occur, and where each row's is among them. Narrow codes need no sorting."""
+    if stored.dtype != np.int8:
+        return np.unique(stored, return_inverse=True)
+    codes = stored.view(np.uint8).astype(np.intp)
+    occurs = np.bincount(codes) > 0
+    return np.flatnonzero(occurs).astype(np.int8), (occurs.cumsum() - 1)[codes]
 
 
 def _texts(column: Column, distinct: Rows, sensors: Sequence[str]) -> list[str]:
     if column.name != column.field:
-        return iso_times(distinct)
+        return _iso(distinct).tolist()  # type: ignore[no-any-return]
     if column.form == "double":
         return [f"{value:.3g}" if value == value else "" for value in distinct.tolist()]
     return list(map(cell, field_values(column, distinct, sensors)))
@@ -68,7 +85,7 @@ def csv_lines(layout: RowLayout, fields: Sequence[str], rows: Rows, sensors: Seq
         if decimals[at]:
             cells[:, at], widest = np.rint(stored * 10.0 ** decimals[at]), widest + _NUMBER_BYTES
         else:
-            distinct, where = np.unique(stored, return_inverse=True)
+            distinct, where = _distinct(stored)
             own = [text.encode() for text in _texts(column, distinct, sensors)]
             cells[:, at], widest = len(texts) + where, widest + 1 + max(map(len, own), default=0)
             texts += own
