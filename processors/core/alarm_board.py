@@ -2,8 +2,10 @@
 
 found    open   step
 yes      no     raised
-yes      yes    updated, if its severity rises or concerns another track; its severity never falls
+yes      yes    updated, if its severity rises, its gist changes or it concerns another track
 no       yes    cleared, once it has not been found for `clear_s`
+
+Its severity never falls.
 """
 
 from collections.abc import Iterable
@@ -27,6 +29,8 @@ class Concern(NamedTuple):
     text: str
     sensor: str | None = None
     places: tuple[str, ...] = ()
+    gist: str = ""
+    """What of the text is news when it changes."""
 
 
 @dataclass
@@ -34,6 +38,7 @@ class Entry:
     alarm: Alarm
     """Its latest step."""
     found_us: int
+    gist: str = ""
 
 
 def _from_0_1_0(state: State) -> State:
@@ -57,7 +62,7 @@ class Board(Stateful):
 
     def post(self, time_us: int, concerns: Iterable[Concern]) -> list[Alarm]:
         steps = []
-        for key, kind, is_alarm, track_ids, text, sensor, places in concerns:
+        for key, kind, is_alarm, track_ids, text, sensor, places, gist in concerns:
             entry = self.open.get(key)
             if entry is None:
                 alarm_id = "-".join(str(part) for part in (kind, sensor, *key[1:], time_us) if part)
@@ -66,9 +71,9 @@ class Board(Stateful):
             else:
                 entry.found_us, alarm = time_us, replace(entry.alarm, state=AlarmState.UPDATED)
                 has_risen = is_alarm and alarm.severity != "alarm"
-                if not has_risen and set(track_ids) <= set(alarm.track_ids):
+                if not has_risen and gist == entry.gist and set(track_ids) <= set(alarm.track_ids):
                     continue
-            severity = "alarm" if is_alarm else alarm.severity
+            entry.gist, severity = gist, "alarm" if is_alarm else alarm.severity
             entry.alarm = replace(
                 alarm, time_us=time_us, severity=severity, track_ids=track_ids, text=text, places=places
             )
@@ -78,7 +83,10 @@ class Board(Stateful):
     def sweep(self, time_us: int, at_once: bool = False) -> list[Alarm]:
         """Clear what is no longer found. `at_once` is for when no later step may come."""
         last_us = time_us if at_once else time_us - max(self._clear_us, 1)
-        over = [self.open.pop(key).alarm for key in list(self.open) if self.open[key].found_us <= last_us]
+        return self.clear(time_us, [key for key, entry in self.open.items() if entry.found_us <= last_us])
+
+    def clear(self, time_us: int, keys: Iterable[Key]) -> list[Alarm]:
+        over = [self.open.pop(key).alarm for key in keys]
         return [
             replace(alarm, time_us=time_us, state=AlarmState.CLEARED, text=f"Ended: {alarm.text}")
             for alarm in over
