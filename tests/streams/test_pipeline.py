@@ -1,5 +1,9 @@
 """What holds for the stages together: determinism, state, time and bounded memory."""
 
+import threading
+from collections import Counter
+from contextlib import closing
+
 import numpy as np
 import pytest
 
@@ -100,3 +104,31 @@ def test_ended_targets_leave_the_state():
             sum(part.nbytes for stage in pipeline.stages.values() for part in stage.snapshot().values())
         )
     assert len(set(sizes)) == 1
+
+
+def test_overlapped_stages_give_the_same_batches_and_read_only_a_little_ahead():
+    parts, read = np.array_split(demo_feed(), 40), []
+    source = (read.append(part) or part for part in parts)
+    overlapped = Pipeline(SITE).run_overlapped(source)
+    for done, (found, wanted) in enumerate(zip(overlapped, Pipeline(SITE).run(parts), strict=True), 1):
+        assert outputs(found) == outputs(wanted) and len(read) - done <= 4
+
+
+@pytest.mark.parametrize("failing", ["source", "associate", "fuse", "guard", "writer"])
+@pytest.mark.parametrize("error", [ValueError, KeyboardInterrupt])
+def test_an_error_anywhere_ends_an_overlapped_run_and_its_threads(failing, error):
+    pipeline, calls, threads = Pipeline(SITE), Counter(), set(threading.enumerate())
+
+    def passing(place, batch):
+        calls[place] += 1
+        if place == failing and calls[place] == 8:
+            raise error
+        return batch
+
+    for name, stage in pipeline.stages.items():
+        stage.process = lambda batch, name=name, process=stage.process: process(passing(name, batch))
+    source = (passing("source", part) for part in np.array_split(feed_of(aircraft(TAXI, 0, 60)), 30))
+    with pytest.raises(error), closing(pipeline.run_overlapped(source)) as batches:
+        for batch in batches:
+            passing("writer", batch)
+    assert calls[failing] == 8 and calls["source"] <= 12 and set(threading.enumerate()) <= threads

@@ -333,3 +333,16 @@ def test_readsbs_repeat_of_multilateration_is_named():
         accusations(result) == [("sensor_copied", "adsb")]
         and Validity.VALID not in result.verdicts["verdict"]
     )
+
+
+def test_the_alarm_of_a_fault_that_has_come_back_outlasts_it_by_five_minutes():
+    def thrice(places_m, since_s, true):
+        return places_m + 100 * ((since_s % 200 < 50) & (since_s < 600))
+
+    steps = [it for it in taxi([(0, 1100)] * 4, mlat=thrice).alarms if it.kind == "sensor_degraded"]
+    raised_s, cleared_s = (
+        [alarm_s(it) - ONSET_S for it in steps if it.state == state]
+        for state in (AlarmState.RAISED, AlarmState.CLEARED)
+    )
+    assert raised_s == pytest.approx([10, 210], abs=10)
+    assert cleared_s == pytest.approx([50 + 30, 450 + 30 + 300], abs=30)
