@@ -15,6 +15,9 @@ COPY streams/simulator/demo_map.geojson /etc/airside/demo_map.geojson
 RUN useradd --uid 10001 --create-home airside \
     && install -d -o airside /var/cache/airside /var/lib/airside
 ENV PATH=/opt/airside/bin:$PATH AIRSIDE_CACHE=/var/cache/airside PYTHONUNBUFFERED=1
+# Compiled for the architecture's baseline, so that the kernels are valid on whichever host runs the image.
+ENV NUMBA_CPU_NAME=generic AIRSIDE_PRECOMPILED=/opt/airside/precompiled
+RUN AIRSIDE_CACHE=$AIRSIDE_PRECOMPILED python -m streams.cli.precompile
 USER 10001
 WORKDIR /var/lib/airside
 ENTRYPOINT ["airside"]

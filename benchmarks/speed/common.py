@@ -25,6 +25,8 @@ class Figure(NamedTuple):
     value: float
     at_least: float | None = None
     at_most: float | None = None
+    headline: str = ""
+    """Its row in the closing table. Of several with the same, that shows the worst."""
 
     @property
     def goal(self):

@@ -1,49 +1,16 @@
-"""`airside run` against Stone Soup, how its cost grows, and how it starts."""
+"""How the cost of `airside run` grows, and how it starts."""
 
 import os
 import tempfile
 import time
-from datetime import date
 from pathlib import Path
-from statistics import mean, median
+from statistics import median
 
-import numpy as np
-
-from benchmarks.rigs.checkout import barcelona_files, shared
 from benchmarks.speed.common import Figure, busy_airport, cost_of, count_reports, whole_feed
 from benchmarks.speed.recordings import write_asterix
-from streams.formats.site_file import load_site
 from streams.runner import Pipeline
 from streams.simulator.output import write_reports
 from streams.simulator.scenario_file import DEMO_SITE
-from streams.sources.recording import Recording, parse_sensor_files
-
-_SAMPLES, _SAMPLE_REPORTS = 6, 1500
-
-
-def barcelona():
-    from benchmarks.speed.stone_soup import tracking_cpu_s
-
-    site_file = shared("data/barcelona/site.toml")
-    site = load_site(site_file)
-    feed = whole_feed(Recording(site, parse_sensor_files(barcelona_files(), site), date(2016, 5, 10)))
-    costs, their_cpu_s = [], np.zeros(2)
-    with tempfile.TemporaryDirectory() as out:
-        command = "run", "--site", site_file, "--date", "2016-05-10", "--out", out, *barcelona_files()
-        cost_of(*command)  # may compile
-        # The whole recording would take it minutes, so it gets stretches from all over it.
-        # The two take turns, so that a noisy machine slows both.
-        for part in np.array_split(feed[np.isfinite(feed["lat"])], _SAMPLES):
-            costs.append(cost_of(*command))
-            their_cpu_s += [tracking_cpu_s(part[:_SAMPLE_REPORTS], site, fuses) for fuses in (True, False)]
-    ours = count_reports(feed) / mean(cost.cpu_s for cost in costs)
-    fusing, unfused = _SAMPLES * _SAMPLE_REPORTS / their_cpu_s
-    yield Figure("Barcelona, the whole run, s", median(cost.wall_s for cost in costs), at_most=15)
-    yield Figure("  reports per CPU second", ours)
-    yield Figure("  Stone Soup's tracking alone", fusing)
-    yield Figure("  ratio", ours / fusing, at_least=100)
-    yield Figure("  Stone Soup with a track for each sensor", unfused)
-    yield Figure("  ratio", ours / unfused)
 
 
 def _cpu_us_per_report(targets, duration_s):

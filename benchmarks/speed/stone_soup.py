@@ -17,9 +17,10 @@ from stonesoup.predictor.kalman import KalmanPredictor
 from stonesoup.tracker.simple import MultiTargetTracker
 from stonesoup.types.detection import Detection
 from stonesoup.types.state import GaussianState
+from stonesoup.types.update import Update
 from stonesoup.updater.kalman import KalmanUpdater
 
-from processors.geometry.frames import LocalFrame
+from benchmarks.speed.quality import Tracked, local_m
 from schemas.records.times import US_PER_S
 
 
@@ -29,14 +30,14 @@ class _Associator(DetectionKDTreeMixIn, NearestNeighbour):
 
 def _scans(reports, site, model, fuses):
     """A second's reports share one time stamp, so that a track is predicted once a scan."""
-    places = np.column_stack(LocalFrame(site.origin).to_local(reports["lat"], reports["lon"]))
+    places = local_m(reports, site)
     keys = reports["time_us"] // US_PER_S * 100 + reports["sensor"] * fuses
     for key in np.unique(keys):
         when = datetime.fromtimestamp(key / 100, UTC)
         yield when, {Detection(place, when, measurement_model=model) for place in places[keys == key]}
 
 
-def tracking_cpu_s(reports, site, fuses):
+def track_by_stone_soup(reports, site, fuses):
     """Decoding, building the detections and collecting garbage are not counted.
 
     It `fuses` if each sensor has a scan of its own. One scan for all is quicker, but a track takes only one
@@ -57,8 +58,14 @@ def tracking_cpu_s(reports, site, fuses):
     )
     gc.disable()
     started_s = time.process_time()
-    for _ in tracker:
-        pass
+    tracks = {track for _, alive in tracker for track in alive}
     cpu_s = time.process_time() - started_s
     gc.enable()
-    return cpu_s
+    updates = [
+        (number, state.timestamp.timestamp() // 1 + 0.5, *state.state_vector[[0, 2], 0])
+        for number, track in enumerate(tracks)
+        for state in track
+        if isinstance(state, Update)
+    ]
+    table = np.array(updates, float)
+    return cpu_s, Tracked(table[:, 0], table[:, 1], table[:, 2:])
