@@ -25,6 +25,11 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
+def mobile_key(token: str, name: str) -> str:
+    """Safe to hand to a driver: neither the token nor another mobile's key follows from it."""
+    return hmac.new(token.encode(), f"mobile {name}".encode(errors="replace"), "sha256").hexdigest()[:32]
+
+
 @dataclass(frozen=True)
 class Operator:
     name: str
@@ -61,6 +66,11 @@ class Access:
         if str(claimed).strip().casefold() in {other.name.casefold() for other in self.operators}:
             raise InputError(f"an order in the name of {claimed} needs that operator's own token")
         return claimed
+
+    def opens_mobile(self, authorization: str, name: str) -> bool:
+        """Whether it has the key to that one view. A key lasts as long as the token that it was made from."""
+        tokens = (self.token, *(it.token for it in self.operators)) * authorization.isascii()
+        return any(hmac.compare_digest(authorization, f"Bearer {mobile_key(it, name)}") for it in tokens)
 
     def may_look(self, authorization: str, host_header: str) -> bool:
         """The name in the request must be local too: any web site can point its own name at 127.0.0.1."""

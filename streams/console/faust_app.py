@@ -25,7 +25,7 @@ from streams.console.access import Access
 from streams.console.credentials import UnsupportedError, faust_credentials
 from streams.console.faust_patches import read_committed_only
 from streams.console.state import ConsoleState
-from streams.console.topics import TopicFollower, read_record, send_control
+from streams.console.topics import TopicFollower, read_record, send_orders
 from streams.console.web import serving
 from streams.kafka.cluster import TIMEOUT_S, Cluster
 from streams.kafka.security import kafka_security
@@ -158,7 +158,7 @@ def run_console(
         asyncio.set_event_loop(loop)
         app = _make_app(cluster, site, name, folder, credentials)
         windows = FaustWindows(app, cluster, site)
-        state = ConsoleState(site, windows, partial(send_control, cluster))
+        state = ConsoleState(site, windows, partial(send_orders, cluster))
         follower = TopicFollower(cluster, state)
         with serving(state, access):
             on_serving()

@@ -15,7 +15,8 @@ from schemas.records.typed import (
     ControlRecord,
     NoteRecord,
 )
-from streams.sinks.evidence import MAX_TARGETS, Sighting, evidence, plain_reason
+from streams.console.tower import Tower
+from streams.sinks.evidence import MAX_TARGETS, Sighting, clearances_held, evidence, plain_reason
 
 TRAIL_DOTS, TRAIL_STEP_US = 10, 3 * US_PER_S
 _REPORTS_PER_SENSOR = 10
@@ -79,6 +80,7 @@ class Picture:
         """For each alarm, what was known when it reached its severity."""
         self._unexplained: dict[str, Record] = {}
         """Steps whose tick may not be whole yet, since alarms and tracks come by different topics."""
+        self.tower = Tower()
         self.readers: dict[str, Callable[[Record], None]] = {
             "Control": self._control,
             "Track": self._track,
@@ -89,6 +91,7 @@ class Picture:
             "FlightEvent": self._events.appendleft,
             "Notes": self._standing_notes,
             "SensorHealth": self._sensor_health,
+            **self.tower.readers,
         }
 
     def add(self, name: str, record: Record) -> None:
@@ -116,6 +119,7 @@ class Picture:
                 self._explain(step, is_final=self._tracks_us is not None)
             self._tracks_us = track["time"]
             self.advance(track["time"])
+            self.tower.advance(track["time"])
         if track["state"] == "ended":
             self._targets.pop(track["track_id"], None)
             self._areas.pop(track["track_id"], None)
@@ -180,8 +184,15 @@ class Picture:
         return {
             "alarm": step,
             "time": sightings[0].track["time"] if sightings else step["time"],
-            "lines": evidence(step, sightings, self._health.get(step["sensor"])),
+            "lines": [
+                *evidence(step, sightings, self._health.get(step["sensor"])),
+                *clearances_held(step, sightings, self.tower.flights),
+            ],
         }
+
+    @property
+    def tracks(self) -> dict[int, Record]:
+        return {track_id: target.track for track_id, target in self._targets.items() if target.track}
 
     def rose_us(self, alarm_id: str) -> int | None:
         """When an open alarm reached its severity. Only a later acknowledgement counts."""
@@ -195,7 +206,7 @@ class Picture:
                 self._orders.receive([cast(ControlRecord, control)]), maxlen=0
             )  # guard announces those that it refuses
 
-    def _conditions(self) -> Record:
+    def conditions(self) -> Record:
         """By guard's own reading of the orders, so that the two cannot differ."""
         deque(self._orders.obey(self.time_us or NEVER_US), maxlen=0)
         closed = dict.fromkeys(self._layout.places[place][1] for place in sorted(self._orders.closed))
@@ -226,7 +237,8 @@ class Picture:
             "events": list(self._events),
             "notes": self._notes,
             "health": dict(self._health),
-            **self._conditions(),
+            **self.conditions(),
+            **self.tower.as_json(),
         }
 
     def target_as_json(self, track_id: int) -> Record | None:

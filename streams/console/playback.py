@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from queue import SimpleQueue
 from typing import Protocol
 
@@ -11,10 +11,7 @@ import numpy as np
 from schemas.records.batch import Batch, as_batch
 from schemas.records.catalog import Record
 from schemas.records.rows import Rows
-from schemas.records.times import US_PER_S
-from schemas.records.typed import (
-    ControlRecord,
-)
+from schemas.records.times import NEVER_US, US_PER_S
 
 MAX_SPEED = 1000.0
 _STEP_S = 0.1
@@ -22,6 +19,8 @@ _LONGEST_STEP_S = 0.5
 """If the pipeline takes longer over a step, the replay falls behind its speed and does not leap."""
 _LONGEST_GAP_US = 30 * US_PER_S
 """Longer stretches without any record are skipped."""
+_WAITING = ("Control", "FlightPlan", "Clearance", "Monitoring")
+"""These wait for their time in their stages."""
 
 
 def _arrival_us(record: Record) -> int:
@@ -56,11 +55,17 @@ class Playback:
         self._clock = clock
         self.speed, self.paused, self.ended = speed, False, False
         self.stop = threading.Event()
-        self._orders: SimpleQueue[ControlRecord] = SimpleQueue()
+        self._orders: SimpleQueue[tuple[str, Sequence[Record]]] = SimpleQueue()
 
-    def order(self, control: ControlRecord) -> None:
-        """Put a Control into the feed, as if it had been recorded."""
-        self._orders.put(control)
+    def order(self, name: str, records: Sequence[Record]) -> None:
+        """Put controls or clearances into the feed, as if they had been recorded."""
+        self._orders.put((name, records))
+
+    def _ordered(self, earliest_us: int = NEVER_US) -> Iterator[Batch]:
+        """At speed, the feed may have passed an order's time."""
+        while not self._orders.empty():
+            name, records = self._orders.get()
+            yield Batch.of({name: [it | {"time": max(it["time"], earliest_us)} for it in records]})
 
     def as_json(self) -> Record:
         return {"speed": self.speed, "paused": self.paused, "ended": self.ended}
@@ -68,15 +73,14 @@ class Playback:
     def unpaced(self, source: Iterable[Rows | Batch]) -> Iterator[Rows | Batch]:
         """For a source that keeps its own pace."""
         for part in source:
-            while not self._orders.empty():
-                yield Batch(records={"Control": [self._orders.get()]})
+            yield from self._ordered()
             yield part
 
     def paced(self, source: Iterable[Rows | Batch]) -> Iterator[Batch]:
         clock_us, stepped_s = None, self._clock.monotonic()
         for rest in map(as_batch, source):
-            if controls := rest.records.pop("Control", None):  # these wait for their time in guard
-                yield Batch(records={"Control": controls})
+            if early := {name: rest.by_name.pop(name) for name in _WAITING if name in rest.by_name}:
+                yield Batch.of(early)
             while (first_us := _first_us(rest)) is not None:
                 if clock_us is None or first_us > clock_us + _LONGEST_GAP_US + self.speed * US_PER_S:
                     clock_us = first_us
@@ -88,10 +92,7 @@ class Playback:
                     )
                 if self.stop.is_set():
                     return
-                while not self._orders.empty():
-                    control = self._orders.get()
-                    # At speed, the feed may have passed the order's time.
-                    yield Batch(records={"Control": [control | {"time": max(control["time"], clock_us)}]})
+                yield from self._ordered(clock_us)
                 if first_us <= clock_us and not self.paused:
                     due, rest = _split(rest, clock_us)
                     yield due

@@ -6,7 +6,7 @@ present and not from where it last stopped. A rebalance would also freeze it.
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from confluent_kafka import OFFSET_BEGINNING, KafkaError, TopicPartition
 
@@ -15,19 +15,20 @@ from schemas.codec.wire import wire_codec
 from schemas.config.site import Site
 from schemas.errors import BadRecordError, ServiceError
 from schemas.records.catalog import Record
-from schemas.records.typed import (
-    ControlRecord,
-)
+from schemas.records.times import US_PER_S
 from streams.console.state import ConsoleState
+from streams.console.tower import REPEATED_US
 from streams.kafka.cluster import TIMEOUT_S, Cluster
 from streams.kafka.messages import outgoing, send
 from streams.kafka.reading import Place, read_partitions
 from streams.kafka.registry import RegistryError, prepare_registry
-from streams.topology import TOPICS
+from streams.topology import INPUT_TOPICS, TOPICS
 
 _LASTING = ("controls", "alarms", "areas", "notes")
 """These tell only of changes, so the present is known only from their past."""
 _PASSING = ("tracks", "observations", "verdicts", "events", "health")
+_PLANNING = ("clearances", "flights", "routes", "advice", "guidance")
+"""What stands in these is repeated each minute. A cluster of release 0.1.0 lacks them."""
 _ORDER_TIMEOUT_MS = 4000
 _AREAS_PAST_S = 12 * 3600
 
@@ -50,17 +51,22 @@ class TopicFollower:
         self._cluster, self._state = cluster, state
         prepare_registry()
         counts = cluster.partitions((*_LASTING, *_PASSING))
+        planning = tuple(topic for topic in _PLANNING if counts.get(topic))
         self._consumer = cluster.consumer(cluster.group("reader"), enable_partition_eof=False)
 
         def partitions(topics: tuple[str, ...], offset: int) -> Iterator[TopicPartition]:
             return (TopicPartition(cluster.topic(t), p, offset) for t in topics for p in range(counts[t]))
 
-        since_ms = round((time.time() - _AREAS_PAST_S) * 1000)
+        def recent(topics: tuple[str, ...], past_s: float) -> list[TopicPartition]:
+            since = list(partitions(topics, round((time.time() - past_s) * 1000)))
+            return self._consumer.offsets_for_times(since, TIMEOUT_S) if since else []
+
         self._past = [
             *partitions(("controls", "alarms"), OFFSET_BEGINNING),
-            *self._consumer.offsets_for_times(list(partitions(("areas", "notes"), since_ms)), TIMEOUT_S),
+            *recent(("areas", "notes"), _AREAS_PAST_S),
+            *recent(planning, REPEATED_US / US_PER_S),
         ]
-        self._present = list(partitions((*_LASTING, *_PASSING), 0))
+        self._present = list(partitions((*_LASTING, *_PASSING, *planning), 0))
         for start in self._present:
             start.offset = self._consumer.get_watermark_offsets(start, TIMEOUT_S)[1]
 
@@ -94,13 +100,14 @@ class TopicFollower:
             self._state.add(found[0], [found[1]])
 
 
-def send_control(cluster: Cluster, control: ControlRecord) -> None:
-    """Returns once Kafka has the order. Orders are rare, so each has a producer of its own."""
+def send_orders(cluster: Cluster, name: str, records: Sequence[Record]) -> None:
+    """Returns once Kafka has them. Orders are rare, so each call has a producer of its own."""
     outcomes: list[KafkaError | None] = []
     producer = cluster.producer(
         on_delivery=lambda error, _: outcomes.append(error), message_timeout_ms=_ORDER_TIMEOUT_MS
     )
-    send(producer, cluster, outgoing("controls", "Control", control))
+    for record in records:
+        send(producer, cluster, outgoing(INPUT_TOPICS[name], name, record))
     producer.flush(TIMEOUT_S)
-    if outcomes != [None]:
+    if outcomes != [None] * len(records):
         raise ServiceError("Kafka has not confirmed the order")

@@ -3,7 +3,7 @@
 import asyncio
 import json
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from importlib.resources import files
 from pathlib import PurePath
@@ -13,7 +13,8 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from schemas.errors import InputError, ServiceError
-from streams.console.access import Access
+from streams.console.access import Access, mobile_key
+from streams.console.desk import CLEARANCE_KEYS, Desk, ObjectionError
 from streams.console.playback import MAX_SPEED
 from streams.console.state import ConsoleState, to_json
 
@@ -24,6 +25,7 @@ _HEADERS = {
     "Cache-Control": "no-store",
 }
 _MAX_BODY_BYTES = 4096
+MOBILE = "/api/mobiles/{mobile}"
 TRACK_ID = "{track_id:[0-9]{1,19}}"
 
 
@@ -45,6 +47,11 @@ async def json_body(request: web.Request, *keys: str) -> dict[str, Any]:
     return body
 
 
+async def _answer(work: Callable[..., object], *arguments: object) -> web.Response:
+    """From a thread, since it may wait for Kafka or for a route."""
+    return json_response(to_json(await asyncio.to_thread(work, *arguments)))
+
+
 class _Page:
     def __init__(self, access: Access) -> None:
         self._access = access
@@ -57,6 +64,8 @@ class _Page:
         refusal: web.Response | None = error_response(401, "this needs the console's token")
         if request.method in ("GET", "HEAD"):
             is_open = request.match_info.route.name in ("file", "health")
+            if mobile := request.match_info.get("mobile"):
+                is_open = self._access.opens_mobile(authorization, mobile)
             refusal = None if is_open or self._access.may_look(authorization, host) else refusal
         elif operator := self._access.operator(authorization):
             refusal = (
@@ -66,6 +75,8 @@ class _Page:
             response = await handler(request) if refusal is None else refusal
         except InputError as error:
             response = error_response(400, str(error))
+        except ObjectionError as error:
+            response = json_response(to_json({"error": str(error), "cautions": error.cautions}), 409)
         except ServiceError as error:
             response = error_response(503, str(error))
         except web.HTTPClientError as error:
@@ -87,7 +98,14 @@ class _Page:
 
 class _Routes:
     def __init__(self, state: ConsoleState, access: Access) -> None:
-        self._state, self._access = state, access
+        self._state, self._access, self._desk = state, access, Desk(state)
+
+    async def _order(self, request: web.Request, *keys: str) -> dict[str, Any]:
+        """The body, with its author as `operator`."""
+        body = await json_body(request, *keys, "operator")
+        if operator := self._access.operator(request.headers["Authorization"]):
+            body["operator"] = self._access.author(operator, body.get("operator"))
+        return body
 
     async def site(self, _: web.Request) -> web.Response:
         return json_response(self._state.site_json())
@@ -107,11 +125,27 @@ class _Routes:
         return json_response(self._state.statistics_json())
 
     async def control(self, request: web.Request) -> web.Response:
-        keys = "action", "subject", "operator"
-        body = await json_body(request, *keys)
-        if operator := self._access.operator(request.headers["Authorization"]):
-            body["operator"] = self._access.author(operator, body.get("operator"))
-        return json_response(to_json(await asyncio.to_thread(self._state.control, *map(body.get, keys))))
+        body = await self._order(request, "action", "subject")
+        return await _answer(self._state.control, *map(body.get, ("action", "subject", "operator")))
+
+    async def check(self, request: web.Request) -> web.Response:
+        return await _answer(self._desk.check, await self._order(request, *CLEARANCE_KEYS))
+
+    async def clear(self, request: web.Request) -> web.Response:
+        return await _answer(self._desk.give, await self._order(request, *CLEARANCE_KEYS, "despite"))
+
+    async def follow(self, request: web.Request) -> web.Response:
+        return await _answer(self._desk.follow, await self._order(request, "advice_id", "text"))
+
+    async def waypoint(self, request: web.Request) -> web.Response:
+        return await _answer(self._desk.waypoint, request.query.get("x_m"), request.query.get("y_m"))
+
+    async def mobile(self, request: web.Request) -> web.Response:
+        return json_response(self._state.mobile_json(request.match_info["mobile"]))
+
+    async def mobile_key(self, request: web.Request) -> web.Response:
+        token = request.headers["Authorization"].removeprefix("Bearer ")
+        return json_response(to_json({"key": mobile_key(token, request.match_info["mobile"])}))
 
     async def playback(self, request: web.Request) -> web.Response:
         if (playback := self._state.playback) is None:
@@ -133,6 +167,13 @@ def serving(state: ConsoleState, access: Access) -> AbstractContextManager[None]
         web.get("/api/evidence", routes.evidence),
         web.get("/api/statistics", routes.statistics),
         web.post("/api/controls", routes.control),
+        web.post("/api/clearances/check", routes.check),
+        web.post("/api/clearances", routes.clear),
+        web.post("/api/advice", routes.follow),
+        web.get("/api/waypoint", routes.waypoint),
+        web.get(MOBILE, routes.mobile),
+        web.get(f"{MOBILE}/site", routes.site),
+        web.post(f"{MOBILE}/key", routes.mobile_key),
         web.post("/api/playback", routes.playback),
     ]
     return serving_routes(api, access)

@@ -13,10 +13,12 @@ from processors.safety.notes import first_notes
 from schemas.errors import InputError
 from schemas.records.catalog import Record
 from schemas.records.times import NEVER_US, US_PER_S
+from streams.console.mobile import mobile_view
 from streams.console.picture import RECENT, TRAIL_DOTS, TRAIL_STEP_US, Picture
+from streams.console.tower import GUIDED_US, REPEATED_US
 from streams.formats.maps.reader import site_map
 from streams.review.stored_run import StoredAlarm, StoredRun
-from streams.review.time_table import last_of_each, where
+from streams.review.time_table import last_of_each, plain_times, where
 from streams.sinks.evidence import MAX_TARGETS
 from streams.sinks.parquet import arrow_schema
 from streams.sinks.statistics import (
@@ -27,7 +29,7 @@ from streams.sinks.statistics import (
     statistics_as_json,
     window_of,
 )
-from streams.sinks.table_schemas import NOTES_TABLE
+from streams.sinks.table_schemas import NOTES_TABLE, PLANNING_TABLES
 
 _TABLES = (
     "tracks",
@@ -40,7 +42,9 @@ _TABLES = (
     "smoothed",
     "sensor_tests",
     NOTES_TABLE,
+    *PLANNING_TABLES,
 )
+_REPEATED = ("flights", "routes", "advice")
 _MEMORY_US = (TRAIL_DOTS + 1) * TRAIL_STEP_US
 _PLOTS_US = 10 * US_PER_S
 _PATH_US = 30 * US_PER_S
@@ -64,8 +68,7 @@ class Moments:
     def _rows(self, table: str, after_us: int, until_us: int) -> pa.Table:
         if table in self._tables:
             return self._tables[table].between(after_us, until_us)
-        empty = arrow_schema(table).empty_table()
-        return empty.set_column(empty.column_names.index("time"), "time", pa.array([], pa.int64()))
+        return plain_times(arrow_schema(table)).empty_table()
 
     def _last(self, table: str, time_us: int) -> list[Record]:
         return self._tables[table].last(time_us) if table in self._tables else []
@@ -102,6 +105,7 @@ class Moments:
             "FlightEvent": self._rows("events", time_us - 3600 * US_PER_S, time_us)[-RECENT:].to_pylist(),
             "Alarm": self._steps(time_us),
             "Notes": self._last(NOTES_TABLE, time_us),
+            **self._planning(time_us),
         }
         picture = Picture(self._layout, self._notes)
         for name, own in records.items():
@@ -109,6 +113,21 @@ class Moments:
                 picture.add(name, record)
         picture.advance(time_us)
         return picture
+
+    def _planning(self, time_us: int) -> dict[str, list[Record]]:
+        flights, routes, advice = (self._rows(it, time_us - REPEATED_US, time_us) for it in _REPEATED)
+        return {
+            "Flight": last_of_each(flights, "flight_id") or self._last("flights", time_us),
+            "Route": last_of_each(routes, "track_id"),
+            "Advice": advice.to_pylist(),
+            "Lights": self._last("lights", time_us),
+        }
+
+    def mobile(self, name: str, time_us: int) -> Record:
+        picture = self._picture(time_us)
+        for guidance in last_of_each(self._rows("guidance", time_us - GUIDED_US, time_us), "track_id"):
+            picture.add("Guidance", guidance)
+        return mobile_view(picture, name)
 
     def _areas(self, track_ids: set[int], time_us: int) -> list[Record]:
         """An area is stated only when it changes, which may be hours ago."""

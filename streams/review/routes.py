@@ -17,6 +17,8 @@ from streams.review.moments import Moments
 from streams.review.slicing import pack_slice
 from streams.review.stored_run import StoredAlarm
 
+_STILL = {"age_s": 0, "delay_s": None, "playback": None}
+
 
 class ReviewRoutes:
     def __init__(self, moments: Moments) -> None:
@@ -31,6 +33,10 @@ class ReviewRoutes:
             f"targets/{TRACK_ID}": lambda request, at_us: moments.target(_track_id(request), at_us),
             "evidence": lambda request, at_us: moments.evidence(request.query.get("alarm_id", ""), at_us),
             "statistics": lambda _, at_us: moments.statistics(at_us),
+            "mobiles/{mobile}": lambda request, at_us: (
+                _STILL | moments.mobile(request.match_info["mobile"], at_us)
+            ),
+            "mobiles/{mobile}/site": lambda *_: site,
             "review/plots": lambda _, at_us: moments.plots(at_us),
             "review/smoothed": lambda _, at_us: moments.smoothed(at_us),
             f"review/history/{TRACK_ID}": lambda request, at_us: moments.history(_track_id(request), at_us),
@@ -55,7 +61,7 @@ class ReviewRoutes:
     def _picture(self, request: web.Request, time_us: int) -> object:
         version = f"{self._run}-{time_us}"
         picture = None if version == request.query.get("known") else self._moments.picture(time_us).as_json()
-        return {"version": version, "age_s": 0, "delay_s": None, "playback": None, "picture": picture}
+        return {"version": version, **_STILL, "picture": picture}
 
     async def _slice(self, request: web.Request) -> web.Response:
         number, alarms = (await json_body(request, "alarm")).get("alarm"), self._moments.run.alarms

@@ -2,11 +2,11 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import pyarrow as pa
 from pydantic import ValidationError
@@ -19,7 +19,7 @@ from schemas.records.typed import ControlRecord
 from streams.formats.archive.files import ALL_TIME, Span
 from streams.formats.archive.marks import is_archive
 from streams.formats.site_file import load_site
-from streams.formats.tables.typed_times import iso_time_us, microseconds
+from streams.formats.tables.typed_times import iso_time_us
 from streams.review.conversion import archive_batches, archived_records, file_batches, save
 from streams.review.time_table import TimeTable
 from streams.simulator.scenario_file import DEMO_SCENARIO, load_scenario, simulate
@@ -194,7 +194,7 @@ class StoredRun:
 
     def _records(self, name: str, after_us: int, until_us: int) -> list[Record] | None:
         table = self.table(name)
-        return _in_microseconds(table.between(after_us, until_us).to_pylist()) if table else None
+        return list(table.between(after_us, until_us).to_pylist()) if table else None
 
     @property
     def input_paths(self) -> list[Path]:
@@ -223,14 +223,6 @@ class StoredRun:
         return Recording(
             self.site, files, date.fromisoformat(options["date"]) if "date" in options else None, span
         )
-
-
-def _in_microseconds(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _in_microseconds(part) for name, part in value.items()}
-    if isinstance(value, list):
-        return [*map(_in_microseconds, value)]
-    return microseconds(value) if isinstance(value, datetime) else value
 
 
 def _unchanged(entry: Record) -> Path:

@@ -1,6 +1,6 @@
 """A table on disk that is read by time, a few row groups at once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
 
@@ -16,12 +16,25 @@ from schemas.records.times import NEVER_US
 _CACHED_GROUPS = 8
 
 
+def _plain(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_list(kind):
+        return pa.list_(_plain(kind.value_type))
+    if pa.types.is_struct(kind):
+        return pa.struct(plain_times(kind))
+    return pa.int64() if pa.types.is_timestamp(kind) else kind
+
+
+def plain_times(fields: Iterable[pa.Field]) -> pa.Schema:
+    """With whole numbers in place of time stamps, at any depth."""
+    return pa.schema([(field.name, _plain(field.type)) for field in fields])
+
+
 class TimeTable:
-    """Its rows need only be roughly in order. `time` comes back in microseconds."""
+    """Its rows need only be roughly in order. Every time comes back in microseconds."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._file = path, pq.ParquetFile(path)
-        metadata, self._column = self._file.metadata, self._file.schema_arrow.names.index("time")
+        metadata, self._schema = self._file.metadata, plain_times(self._file.schema_arrow)
         leaf = [column.path for column in self._file.schema].index("time")
         statistics = (metadata.row_group(at).column(leaf).statistics for at in range(metadata.num_row_groups))
         spans = [(it.min_raw, it.max_raw) if it.has_min_max else (-NEVER_US, NEVER_US) for it in statistics]
@@ -36,12 +49,9 @@ class TimeTable:
         """Its first and last time, or nothing if it is empty."""
         return [int(self._firsts_us.min()), int(self._lasts_us.max())] if len(self._firsts_us) else []
 
-    def _with_plain_time(self, rows: pa.Table) -> pa.Table:
-        return rows.set_column(self._column, "time", rows["time"].cast(pa.int64()))
-
     def _read_group(self, at: int) -> pa.Table:
         try:
-            return self._with_plain_time(self._file.read_row_group(at, use_threads=False))
+            return self._file.read_row_group(at, use_threads=False).cast(self._schema)
         except (OSError, pa.ArrowException) as error:
             raise InputError(f"{self._path} is damaged: {error!s:.200}") from None
 
@@ -60,8 +70,7 @@ class TimeTable:
 
     def between(self, after_us: int, until_us: int) -> pa.Table:
         parts = list(self.backwards(after_us, until_us))[::-1]
-        empty = self._with_plain_time(self._file.schema_arrow.empty_table())
-        return pa.concat_tables([empty, *parts]).sort_by("time")
+        return pa.concat_tables([self._schema.empty_table(), *parts]).sort_by("time")
 
 
 def where(rows: pa.Table, column: str, value: object) -> pa.Table:

@@ -1,9 +1,10 @@
 """What Airside knew when it raised an alarm, in plain words. The console and the report share it."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from processors.planning.clearances.kinds import CAT004_TYPES
 from schemas.records.catalog import Record
 from schemas.records.times import US_PER_S
 
@@ -29,6 +30,8 @@ _REASONS = {
     "frozen": "it repeats one position, though the target must be moving",
     "reference_disputed": "the other sensors disagree among themselves",
 }
+_OF_MOVEMENT = ("runway", "taxi", "area", *CAT004_TYPES)
+"""How the kinds of alarm begin that are about what a target does, and not about its sensors."""
 _AREAS = {
     "approach": "on the approach to {}",
     "protected_area": "in the protected area of {}",
@@ -131,10 +134,28 @@ def evidence(alarm: Record, sightings: Sequence[Sighting], health: Record | None
     lines = []
     for track, area, verdict, plots in sightings:
         lines.append(_whereabouts(track, area))
-        if not alarm["kind"].startswith(("runway", "taxi", "area")):
+        if not alarm["kind"].startswith(_OF_MOVEMENT):
             lines += _sensors_word(track, verdict, plots)
     if len(alarm["track_ids"]) == len(sightings) == 2:
         lines.append(_separation(sightings[0].track, sightings[1].track))
     if (more := len(alarm["track_ids"]) - MAX_TARGETS) > 0:
         lines.append(f"It names {more:,} more targets.")
     return [*lines, *(_health(health, alarm["time"]) if health and len(alarm["track_ids"]) != 1 else ())]
+
+
+def _held(clearance: Record, time_us: int) -> str:
+    parts = {"": "runway", "via ": "route", "at ": "holding_point", " ": "condition"}
+    words = [f"{lead}{clearance[key]}".strip() for lead, key in parts.items() if clearance.get(key)]
+    author = f" by {clearance['operator']}" if clearance.get("operator") else ""
+    age_s = max(time_us - clearance["time"], 0) / US_PER_S
+    said = " ".join([clearance["clearance"].replace("_", " "), *words])
+    return f"{said} (given {age_s:,.0f} s before{author})"
+
+
+def clearances_held(alarm: Record, sightings: Sequence[Sighting], flights: Iterable[Record]) -> Iterator[str]:
+    """Nothing at a site that has no flights."""
+    by_track = {flight["track_id"]: flight for flight in flights}
+    for track, *_ in sightings if alarm["kind"].startswith(_OF_MOVEMENT) else ():
+        if flight := by_track.get(track["track_id"]):
+            held = "; ".join(_held(clearance, alarm["time"]) for clearance in flight["clearances"])
+            yield f"{name_of(track)} held {'these clearances: ' + held if held else 'no clearance'}."

@@ -10,7 +10,7 @@ from processors.planning.clearances.catc import all_conflicts
 from processors.planning.clearances.checks import as_held, find_runway, objection
 from processors.planning.clearances.claims import claims
 from processors.planning.clearances.fulfilment import give
-from processors.planning.clearances.mobile import CANCEL, Fix, Mobile
+from processors.planning.clearances.mobile import CANCEL, GROUND_KINDS, Fix, Held, Mobile
 from processors.planning.clearances.mobiles import addressed, unseen
 from processors.planning.clearances.path import Path
 from processors.planning.clearances.places import Places
@@ -36,6 +36,12 @@ class Caution(NamedTuple):
     places: tuple[str, ...] = ()
 
 
+class Trial(NamedTuple):
+    cautions: list[Caution]
+    path: Path | None = None
+    """What a push-back or taxi clearance would allow."""
+
+
 class Precheck:
     def __init__(self, site: Site, airport: AirportMap) -> None:
         self._site, self._layout = site, Layout(airport, site.alerts)
@@ -45,39 +51,55 @@ class Precheck:
         self, proposed: ClearanceRecord, flights: Iterable[FlightRecord], tracks: Iterable[Track]
     ) -> list[Caution]:
         """`flights` and `tracks` are the latest record of each."""
+        return self.trial(proposed, flights, tracks).cautions
+
+    def trial(
+        self,
+        proposed: ClearanceRecord,
+        flights: Iterable[FlightRecord],
+        tracks: Iterable[Track],
+        pending: Iterable[ClearanceRecord] = (),
+    ) -> Trial:
+        """`pending` are too recent for `flights` to hold them. A cancel among them is not relied on."""
         if why := objection(self._layout, proposed):
-            return [Caution("clearance_refused", f"It would be refused: {why}")]
+            return Trial([Caution("clearance_refused", f"It would be refused: {why}")])
         by_id = {track["track_id"]: track for track in tracks if track.get("state") != "ended"}
         live = [flight for flight in flights if not flight.get("has_ended")]
         mobiles = [self._mobile(flight, by_id.pop(flight.get("track_id"), None)) for flight in live]
         mobiles += [self._mobile(_bare_flight(track), track) for track in by_id.values()]
+        for earlier in pending:
+            if earlier["clearance"] != CANCEL and not objection(self._layout, earlier):
+                for holder in addressed(mobiles, earlier)[:1]:
+                    self._give(holder, as_held(self._layout, earlier), live)
         found, cautions = addressed(mobiles, proposed), []
         mobile = found[0] if found else unseen(0, proposed)
         if mobile is None or len(found) > 1:
             why = "several tracks have that name" if found else "there is no such track"
-            return [Caution("clearance_refused", f"It would be refused: {why}")]
+            return Trial([Caution("clearance_refused", f"It would be refused: {why}")])
         if mobile.track_id is None:
             cautions.append(Caution("clearance_unmatched", f"No track is {mobile.name} now"))
         held = as_held(self._layout, proposed)
         held.time_us = max([held.time_us, *(it.time_us + 1 for other in mobiles for it in other.given)])
+        if why := self._give(mobile, held, live):
+            cautions.append(Caution("clearance_unchecked", why))
+        mobiles = mobiles if found else [*mobiles, mobile]
+        all_claims = claims(self._runways, mobiles, self._site.alerts.protected_m, time_us=0)
+        conflicts = [
+            Caution("clearance_conflict", conflict.text, conflict.track_ids, conflict.places)
+            for conflict in all_conflicts(self._layout, all_claims, mobiles)
+            if conflict.given is held
+        ]
+        return Trial([*conflicts, *cautions], mobile.path if held.kind in GROUND_KINDS else None)
+
+    def _give(self, mobile: Mobile, held: Held, flights: list[FlightRecord]) -> str | None:
+        """Returns what of it cannot be checked."""
         give(mobile, held)
-        plan = next((it for it in live if it["flight_id"] == mobile.flight_id), None)
+        plan = next((it for it in flights if it["flight_id"] == mobile.flight_id), None)
         if plan and plan.get("movement") == "arrival":
             stand, runway = plan.get("stand"), None
         else:
             stand, runway = None, plan.get("runway") if plan else None
-        if held.kind != CANCEL and (why := self._places.place(mobile, held, stand, runway)):
-            cautions.append(Caution("clearance_unchecked", why))
-        mobiles = mobiles if found else [*mobiles, mobile]
-        all_claims = claims(self._runways, mobiles, self._site.alerts.protected_m, time_us=0)
-        return [
-            *(
-                Caution("clearance_conflict", conflict.text, conflict.track_ids, conflict.places)
-                for conflict in all_conflicts(self._layout, all_claims, mobiles)
-                if conflict.given is held
-            ),
-            *cautions,
-        ]
+        return None if held.kind == CANCEL else self._places.place(mobile, held, stand, runway)
 
     def _mobile(self, flight: FlightRecord, track: Track | None) -> Mobile:
         mobile = Mobile(

@@ -1,10 +1,14 @@
 // Polls the console, and ties the display to its controls.
 
 import { request, setToken } from "./api.js";
+import { adviceAt } from "./advice.js";
 import { Chart } from "./chart.js";
+import { ClearanceForm } from "./clearance.js";
 import { drawReportsOnMap, showDetail, showEvidence } from "./detail.js";
+import { showFlight } from "./flights.js";
 import { showKey, showPanels } from "./panels.js";
 import { Review } from "./review.js";
+import { drawRoutes } from "./routes.js";
 import { showStatus } from "./status.js";
 import { byId, clock, element, fill, words } from "./text.js";
 import { Traffic } from "./traffic.js";
@@ -19,7 +23,11 @@ const NO_MAP_BOUNDS = [-2500, -2000, 2500, 2000];
 /** Exported for tests, and for the browser's console. */
 export const shown = { site: null, picture: null, answer: null, statistics: null, selectedId: null, detail: null, review: null };
 export const traffic = new Traffic(byId("traffic"));
-export const view = new View(byId("traffic"), () => redraw(true), (x, y) => select(traffic.targetAt(x, y)?.track_id));
+export const view = new View(byId("traffic"), () => redraw(true), (x, y) =>
+  (form.isPicking ? form.pick(...view.toWorld(x, y)) : select(traffic.targetAt(x, y)?.track_id)));
+export const form = new ClearanceForm({ onChange: () => redraw(), onRefusal });
+/** The option under the pointer, whose path is shown. */
+let hovered = null;
 let chart, chartLook, askedAt, statisticsAt = -Infinity, frame = null, chartIsDue = false, noticeTimer;
 /** `wake` ends the wait between two polls. `arrive` is run once the picture of a moment sought is there. */
 let wake = () => {}, isSought = false, arrive = null;
@@ -32,7 +40,7 @@ function redraw(chartToo) {
   frame ??= requestAnimationFrame(draw);
 }
 
-/** The gravest alarm on each runway, known by where its targets are. */
+/** The gravest alarm on each runway, known by where its targets are, or by the runway of a clearance. */
 function runwayAlarms({ alarms, targets }) {
   const severities = new Map();
   for (const alarm of alarms.filter(({ kind }) => kind.startsWith("runway"))) {
@@ -41,6 +49,10 @@ function runwayAlarms({ alarms, targets }) {
       const isRunway = ["runway", "approach", "protected_area"].includes(area?.kind);
       if (runway && isRunway && severities.get(runway.name) !== "alarm") severities.set(runway.name, alarm.severity);
     }
+  }
+  for (const { places, severity } of alarms.filter(({ kind }) => /^(no_)?clearance_/.test(kind))) {
+    const isNamed = ({ name, designators }) => [name, ...designators].some((it) => places?.includes(it));
+    for (const { name } of shown.site.chart.runways.filter(isNamed)) if (severities.get(name) !== "alarm") severities.set(name, severity);
   }
   return severities;
 }
@@ -57,6 +69,7 @@ export function draw() {
     ({ x: part.offsetLeft, y: part.offsetTop, width: part.offsetWidth, height: part.offsetHeight }));
   const context = traffic.draw(view, obstacles);
   if (detail) drawReportsOnMap(context, view, site, detail);
+  if (picture.tower) drawRoutes(context, view, picture.tower, shown.selectedId, hovered ?? form.trial);
   shown.review?.drawOverlay(context, view);
   const inView = traffic.marks.filter((mark) => !mark.outside);
   const unplaced = inView.filter((mark) => mark.label && !mark.box).length;
@@ -73,6 +86,8 @@ async function refreshDetail() {
   if (id !== shown.selectedId) return;
   if (!detail && !shown.review) shown.selectedId = null;
   showDetail(shown.site, (shown.detail = detail), shown.picture.alarms);
+  const flight = showFlight(shown.picture, detail?.track, Boolean(shown.review));
+  if (!shown.review) form.show(shown.site, flight);
   await shown.review?.show(shown.picture.time, id);
   redraw();
 }
@@ -83,7 +98,7 @@ function select(trackId = null, bringIntoView = false) {
   const target = shown.picture.targets.find((target) => target.track_id === trackId);
   if (target && bringIntoView && !view.holds(...view.toScreen(target.x_m, -target.y_m))) view.centre(target.x_m, -target.y_m);
   traffic.update(shown.picture, trackId);
-  const reveal = () => byId("detail").scrollIntoView({ block: "nearest" });
+  const reveal = () => byId(byId("flight").hidden ? "detail" : "flight").scrollIntoView({ block: "nearest" });
   return refreshDetail().then(reveal, () => {}); // if it fails, the next picture asks again
 }
 
@@ -160,6 +175,7 @@ async function poll() {
   if (answer.picture) {
     shown.picture = answer.picture;
     byId("clock").textContent = answer.picture.time === null ? "--:--:--" : clock(answer.picture.time);
+    hovered &&= adviceAt(answer.picture.tower, document.querySelector(".option:hover"));
     traffic.update(answer.picture, shown.selectedId);
     showPanels(shown.site, shown.picture, shown.statistics);
     redraw();
@@ -201,7 +217,7 @@ function notify(text) {
 async function order(route, body) {
   try {
     await request(route, body);
-    if (shown.answer.playback?.paused && body.action && body.action !== "acknowledge") notify("The order takes effect when the replay goes on");
+    if (shown.answer.playback?.paused && route !== "playback" && body.action !== "acknowledge") notify("The order takes effect when the replay goes on");
   } catch (error) {
     onRefusal(error);
   }
@@ -220,7 +236,7 @@ const KEYS = {
   Escape: () => [showEvidence(null), select()],
 };
 addEventListener("keydown", (event) => {
-  if (!(event.ctrlKey || event.metaKey || event.altKey || event.target.closest("input:not([type=checkbox]), dialog"))) KEYS[event.key]?.();
+  if (!(event.ctrlKey || event.metaKey || event.altKey || event.target.closest("input:not([type=checkbox]), dialog, #clearance"))) KEYS[event.key]?.();
 });
 byId("zoom-in").onclick = KEYS["+"];
 byId("zoom-out").onclick = KEYS["-"];
@@ -239,8 +255,14 @@ byId("login").onsubmit = () => setToken(byId("token").value);
 byId("arrivals").onclick = ({ target }) => target.closest("[data-track]") && select(Number(target.closest("tr").dataset.track), true);
 byId("alarms").onclick = ({ target }) => {
   const alarm = shown.picture.alarms.find(({ alarm_id }) => alarm_id === target.closest(".card")?.dataset.alarm);
-  if (alarm && target.matches("button")) order("controls", { action: "acknowledge", subject: alarm.alarm_id });
+  const { advice: advice_id, text } = target.closest(".option")?.dataset ?? {};
+  if (target.matches(".option button")) order("advice", { advice_id, text });
+  else if (alarm && target.matches(".ack")) order("controls", { action: "acknowledge", subject: alarm.alarm_id });
   else if (alarm) explain(alarm);
+};
+byId("alarms").onpointerover = byId("alarms").onpointerleave = ({ target }) => {
+  hovered = adviceAt(shown.picture?.tower, target);
+  redraw();
 };
 byId("notes").onclick = ({ target }) => target.matches("button") && order("controls", { action: "dismiss", subject: target.value });
 byId("find").onkeydown = ({ key, target }) => {

@@ -1,5 +1,6 @@
 // The lists beside the map.
 
+import { optionLines, releaseCards } from "./advice.js";
 import { COLOURS, drawSymbol } from "./symbols.js";
 import { M_PER_NM, byId, clock, element, fill, nameOf, row, speedMps, words } from "./text.js";
 import { freshContext } from "./view.js";
@@ -8,26 +9,24 @@ const MAX_CARDS = 50;
 const MAX_LINES = 6;
 const HEALTH_STALE_US = 20e6;
 const HEALTH_TONES = { working: "good", degraded: "caution", drifting: "caution", unusable: "bad", failed: "bad", silent: "bad" };
+const SILENCES = { clear: "CLEARANCES NOT CURRENT", guide: "NO ROUTES OR GUIDANCE" };
 
 const orNone = (rows, text = "None") => (rows.length ? rows : [row(["dim", text])]);
 const percent = (share) => `${Math.floor(share * 1000) / 10} %`; // rounded down: 100 % means no gap at all
 
-function card(alarm) {
+function card(alarm, tower) {
   const head = element("div", "", element("b", "", words(alarm.kind)), clock(alarm.rose));
-  if (!alarm.acknowledged) head.append(element("button", "", "Ack"));
+  if (!alarm.acknowledged) head.append(element("button", "ack", "Ack"));
   const made = element("div", `card ${alarm.severity}${alarm.acknowledged ? "" : " new"}`, head, element("div", "", alarm.text));
+  made.append(...optionLines(tower, tower?.advice.find(({ advice_id }) => advice_id === alarm.alarm_id)));
   made.dataset.alarm = alarm.alarm_id;
   return made;
 }
 
-/** When the text of an alarm changes only that is replaced: its button must stay under the pointer. */
-function showAlarms(alarms) {
-  const cards = alarms.slice(0, MAX_CARDS).map(card);
-  cards.forEach((made, at) => {
-    const old = byId("alarms").children[at];
-    if (old?.dataset.alarm === made.dataset.alarm) old.lastChild.firstChild.data = made.lastChild.textContent;
-  });
+function showAlarms({ alarms, tower }) {
+  const cards = alarms.slice(0, MAX_CARDS).map((alarm) => card(alarm, tower));
   if (alarms.length > MAX_CARDS) cards.push(element("div", "caution", `and ${alarms.length - MAX_CARDS} more`));
+  cards.push(...releaseCards(tower));
   fill("alarms", cards.length ? cards : [element("div", "dim", "None")]);
 }
 
@@ -107,7 +106,7 @@ function showStatistics(statistics) {
 }
 
 export function showPanels(site, picture, statistics) {
-  showAlarms(picture.alarms);
+  showAlarms(picture);
   byId("standing").hidden = !picture.notes.length;
   fill("notes", picture.notes.map(noteLine));
   showStatistics(statistics);
@@ -117,6 +116,7 @@ export function showPanels(site, picture, statistics) {
     row(["dim fixed", clock(event.time)], ["fixed", nameOf(event)], [words(event.event), event.place].filter(Boolean).join(", ")))));
   fill("cleared", orNone(picture.cleared.slice(0, MAX_LINES).map(clearedRow)));
   const conditions = [...picture.closed.map((name) => `${name} CLOSED`), ...(picture.low_visibility ? ["LOW VISIBILITY"] : [])];
+  conditions.push(...(picture.tower?.silent ?? []).map((stage) => SILENCES[stage]));
   fill("conditions", conditions.map((text) => element("span", "", text)));
 }
 

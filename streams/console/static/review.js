@@ -11,6 +11,8 @@ const SNAP_PX = 6;
 const LABEL_STEPS_S = [1, 5, 10, 30, 60, 300, 600, 1800, 3600, 10800, 21600, 86400, 604800];
 const LABEL_PX = 110;
 const PLOT_S = 10;
+/** Tells each mobile view that was opened from here which moment to show. */
+const moments = new BroadcastChannel("moment");
 
 const iso = (timeUs) => new Date(timeUs / 1000).toISOString().replace(".000Z", "Z");
 
@@ -145,6 +147,7 @@ export class Review {
       ask("plots", this.sensors.length), ask("smoothed", byId("smoothed").checked), ask(`history/${trackId}`, trackId !== null),
     ]);
     this.shownUs = timeUs;
+    moments.postMessage(timeUs);
     showHistory(this.site, past, timeUs, (at) => this.seek(at));
     this.#drawTimeline();
     byId("date").textContent = iso(timeUs).slice(0, 10);

@@ -1,6 +1,6 @@
 // Whether the picture can be believed. This runs on the page's own clock, so it needs no server.
 
-import { byId, duration } from "./text.js";
+import { byId, duration, put } from "./text.js";
 
 const FROZEN_S = 2.5;
 /** With no target, only sensor health comes, every few seconds. */
@@ -8,7 +8,7 @@ const EMPTY_FROZEN_S = 8;
 const DELAYED_S = 5;
 
 /** `answer` is the server's last, which was asked for `sinceS` ago. */
-function judge(answer, sinceS, hasTargets, isReview) {
+export function judge(answer, sinceS, hasTargets, isReview) {
   const frozen = (status, banner) => ({ status, tone: "bad", banner, look: "frozen" });
   if (!answer) return frozen("NO DATA", "NO CONNECTION");
   const { playback, age_s: serverAgeS, delay_s: delayS } = answer;
@@ -29,10 +29,9 @@ function judge(answer, sinceS, hasTargets, isReview) {
 
 export function showStatus(answer, sinceS, hasTargets, isReview) {
   const { status, tone, banner = "", look = "" } = judge(answer, sinceS, hasTargets, isReview);
-  const set = (target, name, value) => target[name] === value || (target[name] = value);
-  set(byId("status"), "textContent", status);
-  set(byId("status"), "className", tone);
-  set(byId("banner"), "textContent", banner);
-  set(byId("banner"), "hidden", !banner);
-  set(document.body, "className", look);
+  put(byId("status"), "textContent", status);
+  put(byId("status"), "className", tone);
+  put(byId("banner"), "textContent", banner);
+  put(byId("banner"), "hidden", !banner);
+  put(document.body, "className", look);
 }

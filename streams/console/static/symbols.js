@@ -4,6 +4,7 @@ export const FONT = '12px ui-monospace, "DejaVu Sans Mono", Menlo, Consolas, mon
 export const COLOURS = {
   aircraft: "#eef3f7", helicopter: "#eef3f7", airborne: "#7cc8ff", vehicle: "#7fdca0", unknown: "#c3a6f0",
   stale: "#7c8893", information: "#ffb62e", alarm: "#ff5252", ground: "#0a0e12",
+  route: "#6cbcff", lit: "#35e06b", stopBar: "#ff3030", darkBar: "#5b6670", trial: "#6fe0d8",
 };
 /** For sensors. None is amber or red, which only alarms may be. */
 const SENSOR_COLOURS = ["#5cb8ff", "#7ddc8c", "#e79bff", "#6fe0d8", "#d8d2a0", "#9aa6ff"];

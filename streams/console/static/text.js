@@ -6,7 +6,7 @@ export const M_PER_NM = 1852;
 
 export const byId = (id) => document.getElementById(id);
 export const clock = (timeUs) => new Date(timeUs / 1000).toISOString().slice(11, 19);
-export const words = (name) => name.replaceAll("_", " ").replace("adsb", "ADS-B").replace("gnss", "GNSS").replace("take off", "take-off");
+export const words = (name) => name.replaceAll("_", " ").replace("adsb", "ADS-B").replace("gnss", "GNSS").replace("take off", "take-off").replace("push back", "push-back").replace("head on", "head-on");
 export const nameOf = (target) => target.callsign || target.address || `#${target.track_id}`;
 export const speedMps = (target) => Math.hypot(target.vx_mps, target.vy_mps);
 
@@ -28,13 +28,18 @@ export function row(...cells) {
   return element("tr", "", ...cells.map((cell) => element("td", ...(Array.isArray(cell) ? cell : ["", cell]))));
 }
 
-/** Leaves alone what has not changed, so that a button is not replaced under the pointer. */
-export function fill(id, children) {
-  const parent = byId(id);
+/** Leaves alone what has not changed, at any depth, so that a button is not replaced under the pointer. */
+function patch(parent, children) {
   children.forEach((child, at) => {
-    const old = parent.children[at];
+    const old = parent.childNodes[at];
     if (!old) parent.append(child);
-    else if (!old.isEqualNode(child)) old.replaceWith(child);
+    else if (old.cloneNode().isEqualNode(child.cloneNode())) patch(old, [...child.childNodes]);
+    else old.replaceWith(child);
   });
-  while (parent.children.length > children.length) parent.lastElementChild.remove();
+  while (parent.childNodes.length > children.length) parent.lastChild.remove();
 }
+
+export const fill = (id, children) => patch(byId(id), children);
+
+/** Sets a property only if it differs, since setting some restarts what a screen reader says. */
+export const put = (target, name, value) => target[name] === value || (target[name] = value);

@@ -1,6 +1,7 @@
 // Targets, trails and labels. A target is drawn where it was last reported, never extrapolated.
 
 import { stroke } from "./chart.js";
+import { labelsOfFlights } from "./flights.js";
 import { placeLabels } from "./labels.js";
 import { COLOURS, FONT, drawSymbol, typeOf } from "./symbols.js";
 import { KT_PER_MPS, M_PER_FT, nameOf, speedMps } from "./text.js";
@@ -13,7 +14,7 @@ const LINE_PX = 13;
 const REACH_PX = 16;
 const EDGE_PX = 34;
 
-function labelLines(target, isStale) {
+function labelLines(target, isStale, [plan, cleared, urged] = []) {
   const speed = speedMps(target);
   const figures = speed >= MOVING_MPS ? [`${Math.round(speed * KT_PER_MPS)}kt`] : [];
   if (target.on_ground === false && target.altitude_m !== null) {
@@ -22,7 +23,7 @@ function labelLines(target, isStale) {
   let warning = target.excluded.length ? `no ${target.excluded.join(" ")}` : "";
   if (target.verdict === "invalid") warning = "ADS-B INVALID";
   if (target.state === "coasting") warning = "COAST";
-  return [nameOf(target), figures.join(" "), isStale ? "STALE" : warning].filter(Boolean).map((line) => line.slice(0, 20));
+  return [nameOf(target), plan, figures.join(" "), cleared, urged, isStale ? "STALE" : warning].filter(Boolean).map((line) => line.slice(0, 20));
 }
 
 export class Traffic {
@@ -42,6 +43,7 @@ export class Traffic {
       for (const id of alarm.track_ids) if (severities.get(id) !== "alarm") severities.set(id, alarm.severity);
     }
     this.#lost = picture.notes.filter(({ kind }) => kind === "lost_on_runway");
+    const flightLines = labelsOfFlights(picture.tower);
     const before = this.#memories;
     this.#memories = new Map();
     this.#targets = picture.targets.map((target) => {
@@ -52,9 +54,9 @@ export class Traffic {
       const [stale, selected] = [picture.time - target.time > STALE_US, target.track_id === selectedId];
       const urgent = Boolean(severity) || selected;
       const colour = COLOURS[severity ?? (stale ? "stale" : target.on_ground === false ? "airborne" : type)];
-      const labelled = urgent || stale || type !== "unknown" || moving || target.area?.kind === "runway";
+      const labelled = urgent || stale || type !== "unknown" || moving || target.area?.kind === "runway" || flightLines.get(target.track_id)?.[1];
       const rank = severity === "alarm" ? 0 : urgent ? 1 : 2 + 2 * !moving + (type !== "aircraft");
-      const fullLines = labelled ? labelLines(target, stale) : null;
+      const fullLines = labelled ? labelLines(target, stale, flightLines.get(target.track_id)) : null;
       return { target, memory, type, severity, moving, stale, selected, urgent, colour, rank, fullLines };
     });
     this.#targets.sort((a, b) => a.rank - b.rank || a.target.track_id - b.target.track_id);

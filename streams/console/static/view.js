@@ -54,6 +54,10 @@ export class View {
     return [(x - this.x) * this.scale + this.width / 2, (y - this.y) * this.scale + this.height / 2];
   }
 
+  toWorld(x, y) {
+    return [(x - this.width / 2) / this.scale + this.x, (y - this.height / 2) / this.scale + this.y];
+  }
+
   holds(x, y) {
     return x >= 0 && y >= 0 && x <= this.width && y <= this.height;
   }
