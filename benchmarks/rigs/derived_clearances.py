@@ -67,3 +67,30 @@ def derived(tracks, events, airport, lead_s, by="address", within_m=60.0, withou
             if kind not in without
         ]
     return sorted(clearances, key=lambda clearance: clearance["time"])
+
+
+def from_tables(events, areas, addresses, lead_s):
+    """From events and areas alone, with no geometry, and no push-back or taxi. `addresses` are by track."""
+    before_s = {"touchdown": ("land", 50), "line_up": ("line_up", 70), "take_off": ("take_off", 45)}
+    acts = [
+        (event["time"] - before_s[name][1] * US_PER_S, event["track_id"], before_s[name][0], event["place"])
+        for event in events
+        if (name := event["event"]) in before_s
+    ]
+    for track_id, own in groupby(sorted(areas, key=lambda it: it["track_id"]), key=lambda it: it["track_id"]):
+        used = {event["place"] for event in events if event["track_id"] == track_id}
+        for runway, stay in groupby(
+            own, key=lambda it: it["kind"] in ("runway", "protected_area") and it["name"]
+        ):
+            if runway and not used & {*runway.split("/")}:
+                acts.append((next(stay)["time"] - 5 * US_PER_S, track_id, "cross", runway))
+    return [
+        {
+            "time": time_us - lead_s * US_PER_S,
+            "address": addresses[track_id],
+            "clearance": kind,
+            "runway": runway,
+        }
+        for time_us, track_id, kind, runway in sorted(acts)
+        if track_id in addresses
+    ]

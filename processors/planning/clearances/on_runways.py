@@ -138,7 +138,7 @@ def _passes_through(it: Mobile, fix: Fix, runway: int, now: Scene) -> bool:
             )
             if held.kind in (TAKE_OFF, LAND) or (held.kind == LINE_UP and is_at_start):
                 return True
-            if held.kind == ENTER and fix.is_vehicle and not _is_in_use(runway, now):
+            if held.kind in (CROSS, ENTER) and fix.is_vehicle and not _is_in_use(runway, now):
                 return True
     return False
 
@@ -175,7 +175,8 @@ def enters_uncleared(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
 
 
 def stops_on_runway(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
-    if not fix.inside or fix.is_airborne:
+    """A vehicle may have work there."""
+    if not fix.inside or fix.is_airborne or fix.is_vehicle:
         return
     for held in it.held(LAND, CROSS):
         stood_s = now.since_s(max(fix.moved_us, held.time_us)) - now.since_s(fix.seen_us)

@@ -1,4 +1,4 @@
-"""CATC: the pairs of runway clearances that conflict. A pair conflicts unless it is seen to be harmless."""
+"""CATC: the pairs of runway clearances that conflict. A pair conflicts unless one of its tests holds."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
@@ -33,9 +33,9 @@ def apart(first: Claim, second: Claim) -> bool:
     )
 
 
-def following(first: Claim, second: Claim) -> bool:
-    """They come from the same side, so neither faces the other."""
-    return first.side == second.side != 0
+def not_facing(first: Claim, second: Claim) -> bool:
+    """They enter apart, or from the same side. Or one has neither a track nor a holding point yet."""
+    return None in (first.at_m, second.at_m) or apart(first, second) or first.side == second.side != 0
 
 
 def both_vehicles(first: Claim, second: Claim) -> bool:
@@ -114,11 +114,11 @@ _LINE_UP_BEHIND = lines_up_behind, conditional, airborne_ahead
 _CROSS_BEHIND = has_passed, conditional, is_airborne
 PAIRS = (
     Pair(LINE_UP, LINE_UP, (in_sequence, conditional_from_same_end)),
-    Pair(LINE_UP, CROSS, (apart, following, conditional)),
+    Pair(LINE_UP, CROSS, (not_facing, conditional)),
     Pair(LINE_UP, TAKE_OFF, tuple(map(_swapped, _LINE_UP_BEHIND))),
     Pair(LINE_UP, LAND, tuple(map(_swapped, _BEHIND_LANDING))),
-    Pair(CROSS, LINE_UP, (apart, following, conditional)),
-    Pair(CROSS, CROSS, (apart, following, conditional, both_vehicles)),
+    Pair(CROSS, LINE_UP, (not_facing, conditional)),
+    Pair(CROSS, CROSS, (not_facing, conditional, both_vehicles)),
     Pair(CROSS, TAKE_OFF, tuple(map(_swapped, _CROSS_BEHIND))),
     Pair(CROSS, LAND, tuple(map(_swapped, _BEHIND_LANDING))),
     Pair(TAKE_OFF, LINE_UP, _LINE_UP_BEHIND),

@@ -14,11 +14,10 @@ from processors.planning.clearances.mobile import CANCEL, GROUND_KINDS, Fix, Hel
 from processors.planning.clearances.mobiles import addressed, unseen
 from processors.planning.clearances.path import Path
 from processors.planning.clearances.places import Places
-from processors.planning.clearances.runways import Runways
+from processors.planning.clearances.runways import Runways, layout_of
 from processors.planning.plans.store import plain_callsign
 from processors.planning.routing.places import RouteError
 from processors.safety.flight_phase.flight import Phase
-from processors.safety.layout import Layout
 from schemas.config.site import Site
 from schemas.records.planning import ClearanceRecord, FlightRecord
 from schemas.records.rows import ABSENT
@@ -44,7 +43,7 @@ class Trial(NamedTuple):
 
 class Precheck:
     def __init__(self, site: Site, airport: AirportMap) -> None:
-        self._site, self._layout = site, Layout(airport, site.alerts)
+        self._site, self._layout = site, layout_of(airport, site.alerts)
         self._runways, self._places = Runways(self._layout), Places(self._layout)
 
     def check(

@@ -1,11 +1,20 @@
 """Where things are, as seen from a runway."""
 
 import math
+from functools import lru_cache
 
+from processors.geometry.airport_map import AirportMap
 from processors.planning.clearances.mobile import Fix, Point
 from processors.safety.flight_phase.flight import Phase
 from processors.safety.layout import Layout
+from schemas.config.alerts import Alerts
 from schemas.records.times import US_PER_S
+
+
+@lru_cache(maxsize=4)
+def layout_of(airport: AirportMap, alerts: Alerts) -> Layout:
+    """One for each map, since a worker builds its stage again at every change of owner."""
+    return Layout(airport, alerts)
 
 
 class Runways:

@@ -27,12 +27,11 @@ from processors.planning.clearances.monitor import (
 )
 from processors.planning.clearances.on_taxiways import follow_taxiing
 from processors.planning.clearances.places import Places
-from processors.planning.clearances.runways import Runways
+from processors.planning.clearances.runways import Runways, layout_of
 from processors.planning.clearances.scene import Scene
 from processors.planning.plans.store import HOUR_US, Plans
 from processors.safety.flight_phase.flight import Phase
 from processors.safety.flight_phase.traffic import Traffic
-from processors.safety.layout import Layout
 from processors.safety.orders import Orders
 from processors.safety.ticks import Ticks, tick_bounds
 from schemas.config.site import Site
@@ -65,7 +64,7 @@ class Clear(Stage):
     _direction_names: Kept[list[str]]
 
     def __init__(self, site: Site, airport: AirportMap) -> None:
-        self._site, self._layout = site, Layout(airport, site.alerts)
+        self._site, self._layout = site, layout_of(airport, site.alerts)
         self._inbox, self._ticks, self._orders = Inbox(), Ticks(), Orders(self._layout)
         self._traffic, self._runways = Traffic(site, self._layout), Runways(self._layout)
         self._plans = Plans(site.clearances.aerodrome or site.name.upper())

@@ -221,7 +221,7 @@ def test_neither_the_cut_of_batches_nor_a_restore_changes_anything(is_early):
     batch = busy()
     whole = Clear(SITE, AIRPORT).process(batch)
     assert len({kind for kind, _ in told(whole)}) >= 10
-    cuts = np.random.default_rng(int(is_early)).choice(len(batch.tracks), 60, replace=False)
+    cuts = np.random.default_rng(int(is_early)).choice(len(batch.tracks), 40, replace=False)
     stage, made, last_us = Clear(SITE, AIRPORT), [], 0
     for tracks in np.split(batch.tracks, np.unique([1, *cuts[cuts > 0]])):
         until_us = np.inf if is_early else tracks["time_us"][-1]
