@@ -52,10 +52,13 @@ def controlled_airport(folder, duration_s=DURATION_S):
         )
         for turn, kind in enumerate(kinds):
             give(second + 45 * turn, "Clearance", callsign=callsign, clearance=kind, runway="09")
-    records = ({name: own for name, own in second.items() if own} for second in given)
-    return replace(
-        plain, seconds=[Batch.of(own) + second for own, second in zip(records, plain.seconds, strict=True)]
-    )
+    seconds = []
+    for own, second in zip(
+        given, plain.seconds, strict=True
+    ):  # without telemetry, which is other stages' work
+        records = {"Control": second.records.get("Control")} | own
+        seconds.append(Batch.of({name: held for name, held in records.items() if held}, feed=second.feed))
+    return replace(plain, seconds=seconds)
 
 
 def kill_and_hold(fleet, steps=(*STEPS, faults.ANY_MOMENT)):
