@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its parts load on first use, and most runs need none of these
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from processors.core.kernel import Floats, Integers
 from processors.geometry.features import Shape
@@ -31,8 +30,8 @@ class Cuts(NamedTuple):
 
 def groups(count: int, one: Integers, other: Integers) -> Integers:
     """Numbers the connected groups among `count` things, of which these pairs are joined."""
-    joins = coo_array((np.ones(len(one), bool), (one, other)), shape=(count, count))
-    return np.asarray(connected_components(joins, directed=False)[1], np.int64)
+    joins = scipy.sparse.coo_array((np.ones(len(one), bool), (one, other)), shape=(count, count))
+    return np.asarray(scipy.sparse.csgraph.connected_components(joins, directed=False)[1], np.int64)
 
 
 def _ends(lines: Rows) -> Rows:

@@ -25,7 +25,6 @@ from streams.topology import SITES_TOPIC
 log = logging.getLogger("airside.worker")
 
 _MAX_MAP_BYTES = MAX_RECORD_BYTES - 100_000
-_one_at_a_time = threading.Lock()
 
 
 class NumberedSite(Site):
@@ -92,21 +91,31 @@ def from_record(record: Record, map_folder: Path) -> Site:
 
 def record_and_number(cluster: Cluster, sites: Sequence[Site]) -> list[Site]:
     """Add the sites to the topic where they are news, and number their sensors by their past."""
-    with _one_at_a_time:
-        cluster.add_new_topics()
-        if SITES_TOPIC not in cluster.partitions():
-            log.warning("There is no topic %s, so a change of sensors would lose the state", SITES_TOPIC)
-            return list(sites)
-        records = [*_recorded(cluster)]
-        latest = {record["site"]: (record["settings"], record["map"]) for record in records}
-        if news := [
-            it for it in map(as_record, sites) if latest.get(it["site"]) != (it["settings"], it["map"])
-        ]:
-            producer = cluster.producer()
-            send(producer, cluster, *(outgoing(SITES_TOPIC, "SiteFile", record) for record in news))
-            producer.flush(TIMEOUT_S)
-            records = [*_recorded(cluster)]  # another worker may have been quicker, and Kafka's order counts
+    cluster.add_new_topics()
+    if SITES_TOPIC not in cluster.partitions():
+        log.warning("There is no topic %s, so a change of sensors would lose the state", SITES_TOPIC)
+        return list(sites)
+    records = [*_recorded(cluster)]
+    latest = {record["site"]: (record["settings"], record["map"]) for record in records}
+    if news := [it for it in map(as_record, sites) if latest.get(it["site"]) != (it["settings"], it["map"])]:
+        producer = cluster.producer()
+        send(producer, cluster, *(outgoing(SITES_TOPIC, "SiteFile", record) for record in news))
+        producer.flush(TIMEOUT_S)
+        records = [*_recorded(cluster)]  # another worker may have been quicker, and Kafka's order counts
     return [numbered(site, [*_sensors_in(records, site)]) for site in sites]
+
+
+class Numbering:
+    """The first of a process's workers to ask records the sites, and the others share its answer."""
+
+    def __init__(self, cluster: Cluster, sites: Sequence[Site]) -> None:
+        self._cluster, self._given, self._lock = cluster, sites, threading.Lock()
+        self._numbered: list[Site] = []
+
+    def sites(self) -> list[Site]:
+        with self._lock:
+            self._numbered = self._numbered or record_and_number(self._cluster, self._given)
+            return self._numbered
 
 
 def monitors_clearances(cluster: Cluster) -> bool:

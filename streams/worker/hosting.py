@@ -20,7 +20,7 @@ from schemas.records.batch import Batch
 from streams.kafka.cluster import Cluster
 from streams.kafka.registry import prepare_registry
 from streams.kafka.row_codec import load_kernels
-from streams.kafka.site_files import record_and_number
+from streams.kafka.site_files import Numbering
 from streams.stages import build_stage
 from streams.topology import PLANNING_STAGES, PLANNING_TOPICS
 from streams.worker import monitoring
@@ -48,9 +48,10 @@ def hosted(
     session_timeout_s: float = SESSION_TIMEOUT_S,
 ) -> Iterator[None]:
     """They work until the block ends. If one fails it sets `stop`, and its error is raised at the end."""
+    numbering = Numbering(cluster, sites)
     with ThreadPoolExecutor(len(stages) or 1) as pool:
         running = [
-            pool.submit(run_worker, cluster, stage, sites, stop, vitals, session_timeout_s)
+            pool.submit(run_worker, cluster, stage, sites, numbering, stop, vitals, session_timeout_s)
             for stage, vitals in stages.items()
         ]
         for outcome in running:
@@ -67,6 +68,7 @@ def run_worker(
     cluster: Cluster,
     stage: str,
     sites: Sequence[Site],
+    numbering: Numbering,
     stop: threading.Event,
     vitals: Vitals | None = None,
     session_timeout_s: float = SESSION_TIMEOUT_S,
@@ -80,13 +82,12 @@ def run_worker(
     gc.freeze()  # a walk through all that numba has loaded takes as long as a commit
     gc.set_threshold(_YOUNG_OBJECTS)
     backoff_s = _FIRST_BACKOFF_S
-    client, is_recorded = cluster.redis(), False
+    client = cluster.redis()
     while not stop.is_set():
         worker = None
         try:
             prepare_registry()
-            if not is_recorded:
-                job.sites, is_recorded = {site.name: site for site in record_and_number(cluster, sites)}, True
+            job.sites = {site.name: site for site in numbering.sites()}
             if stage in PLANNING_STAGES and not _await_planning_topics(job, stop):
                 break
             with contextlib.closing(worker := Worker(job, client)):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+import scipy  # its parts load on first use, and most runs need none of these
 
 from processors.planning.resolution.encounters import Encounter
 from processors.planning.resolution.forecast import Forecast, gap_s
@@ -70,7 +70,7 @@ def _deadlocks(forecast: Forecast) -> Iterator[Conflict]:
     if len(stuck) < 2:
         return
     waits_for = [np.isin(stuck, list(forecast.blockers(forecast.movements[key]))) for key in stuck]
-    count, rings = connected_components(np.array(waits_for), connection="strong")
+    count, rings = scipy.sparse.csgraph.connected_components(np.array(waits_for), connection="strong")
     for ring in range(count):
         if len(keys := np.compress(rings == ring, stuck).tolist()) > 1:
             points = [int(np.isfinite(forecast.times_s[key]).sum()) - 1 for key in keys]

@@ -5,8 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import find_objects, label
-from scipy.spatial.distance import cdist
+import scipy  # its parts load on first use, and most runs need none of these
 
 from processors.core.kernel import Integers
 from processors.planning.resolution.movements import SPACING_M, Course
@@ -42,11 +41,13 @@ class Encounter:
 @lru_cache(maxsize=4096)
 def encounters(first: Course, second: Course) -> list[Encounter]:
     wings_m = (first.span_m + second.span_m) / 2 + _WING_TIP_M
-    apart_m = cdist(first.points, second.points)
+    apart_m = scipy.spatial.distance.cdist(first.points, second.points)
     is_near = apart_m < max(SEPARATION_M, wings_m) + SPACING_M
-    labels, _ = label(is_near & ~first.is_on_stand[:, None] & ~second.is_on_stand, np.ones((3, 3)))
+    labels, _ = scipy.ndimage.label(
+        is_near & ~first.is_on_stand[:, None] & ~second.is_on_stand, np.ones((3, 3))
+    )
     found = []
-    for number, box in enumerate(find_objects(labels), 1):
+    for number, box in enumerate(scipy.ndimage.find_objects(labels), 1):
         cells, (row, column) = labels[box] == number, (box[0].start, box[1].start)
         if apart_m[box][cells].min() >= wings_m:
             continue

@@ -1,8 +1,8 @@
 """What it costs to taxi along each arc and to make each turn, in metres of ordinary taxiway."""
 
 import numpy as np
+import scipy  # its parts load on first use, and most runs need none of these
 import shapely
-from scipy.spatial import cKDTree
 
 from processors.core.kernel import Floats
 from processors.geometry.polylines import turns_deg
@@ -47,7 +47,9 @@ def usual_rates(graph: TaxiGraph) -> Floats:
     if not runways.is_empty:
         rates += np.interp(shapely.distance(runways, places), *_NEAR_RUNWAY).mean(axis=1)
     if graph.stands:
-        away_m, _ = cKDTree([stand.point for stand in graph.stands]).query(shapely.get_coordinates(places))
+        away_m, _ = scipy.spatial.cKDTree([stand.point for stand in graph.stands]).query(
+            shapely.get_coordinates(places)
+        )
         lead_ins = shapely.STRtree(graph.shapes[[edge.kind == "stand" for edge in graph.edges]])
         away_m[lead_ins.query(places.ravel(), "dwithin", _LEAD_IN_M)[0]] = 0.0
         rates += np.interp(away_m, *_NEAR_STAND).reshape(places.shape).mean(axis=1)

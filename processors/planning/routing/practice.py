@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy  # its parts load on first use, and most runs need none of these
 import shapely
-from scipy.spatial import cKDTree
 
 from processors.core.kernel import Floats, Integers
 from processors.geometry.polylines import resampled
@@ -74,7 +74,9 @@ class Practice:
         )
         if not len(near):
             return near
-        away_m, _ = cKDTree(resampled(points, _STEP_M)[0]).query(shapely.get_coordinates(self._middles[near]))
+        away_m, _ = scipy.spatial.cKDTree(resampled(points, _STEP_M)[0]).query(
+            shapely.get_coordinates(self._middles[near])
+        )
         rates = np.full(len(graph.edges), np.inf)
         rates[near] = 1 + ((away_m.reshape(len(near), -1).clip(0, _CORRIDOR_M) / _TRACK_SIGMA_M) ** 2).mean(
             axis=1

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
+import scipy  # its parts load on first use, and most runs need none of these
 
 from processors.core.kernel import Floats, Integers
 
@@ -93,11 +92,11 @@ def _step(turns: Turns, lengths_m: Floats, start: Choices, end: Choices, rate: F
     columns = np.concatenate([turns.onto, turns.onto[onward], count + np.arange(choices)])
     rows = np.concatenate([rows, rows[-1] + sizes.cumsum(), [len(columns)]])
     source = count + choices
-    matrix = csr_array(
+    matrix = scipy.sparse.csr_array(
         (np.concatenate(weights), columns.astype(np.int32), rows.astype(np.int32)),
         shape=(source + 1, source + 1),
     )
-    cost_m, before = dijkstra(matrix, indices=source, return_predecessors=True)
+    cost_m, before = scipy.sparse.csgraph.dijkstra(matrix, indices=source, return_predecessors=True)
     cost_m = cost_m[end.arc] + _cost_m(end.along_m, rate[end.arc])
     direct = np.full(len(end.arc), -1)
     for earlier, later in zip(*np.nonzero(start.arc[:, None] == end.arc), strict=True):
