@@ -48,6 +48,16 @@ class Seen:
 
 
 @dataclass
+class Words:
+    """The route of a clearance, as it was worded at one place."""
+
+    at_m: float
+    limit_m: float
+    limit: tuple[float, float]
+    text: str | None
+
+
+@dataclass
 class Mobile:
     flight: FlightRecord
     heading_deg: float | None = None
@@ -73,6 +83,7 @@ class Mobile:
     why_not: str | None = None
     """Why no route reaches its destination."""
     hold_s: float | None = None
+    words: list[Words] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -93,9 +104,16 @@ class Mobile:
         return self.span_m or {"H": 65.0, "J": 80.0}.get(self.flight.get("wake") or "", USUAL_SPAN_M)
 
     @property
+    def cleared_path(self) -> Floats | None:
+        """Only if the controller gave a route. The path of a bare push-back is a guess."""
+        points = [*zip(self.flight.get("path_x_m", ()), self.flight.get("path_y_m", ()), strict=False)]
+        has_route = any(held.get("route") for held in self.flight["clearances"])
+        return np.array(points) if has_route and len(points) > 1 else None
+
+    @property
     def is_cleared(self) -> bool:
         """Whether it holds a clearance along its route."""
-        return self.cleared_m is not None and bool(self.flight.get("path_x_m")) and not self.has_deviated
+        return self.cleared_m is not None and self.cleared_path is not None and not self.has_deviated
 
     def holds(self, *kinds: str) -> bool:
         return any(held["clearance"] in kinds for held in self.flight["clearances"])

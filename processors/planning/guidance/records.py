@@ -7,7 +7,7 @@ import numpy as np
 
 from processors.planning.guidance.lights import Stop
 from processors.planning.guidance.mobiles import Mobile, Seen
-from processors.planning.guidance.paths import as_lists, clearance_text, part
+from processors.planning.guidance.paths import as_lists, part
 from processors.planning.guidance.routes import AT_LIMIT_M, Routes
 from schemas.records.planning import GuidanceRecord, NearbyTrafficRecord, RouteRecord
 from schemas.records.rows import ABSENT, unpack_callsign
@@ -15,7 +15,7 @@ from schemas.records.surveillance import Alarm, TargetClass
 
 _NEAR_M, _CLOSING_S, _MOST_NEAR = 600.0, 45.0, 20
 """Traffic is near if it is within this distance, or could be within this time."""
-_SOON_M, _AGED_M, _HOLD_STEP_S = 80.0, 250.0, 10.0
+_AGED_M, _HOLD_STEP_S = 250.0, 10.0
 
 
 def route_state(mobile: Mobile) -> str:
@@ -80,7 +80,7 @@ def route_record(routes: Routes, mobile: Mobile, track_id: int, time_us: int) ->
             via = " ".join(name for _, name in route.taxiways)
             record["text"] = f"{mobile.name} to {mobile.destination or 'its limit'}{via and f' via {via}'}"
         if not mobile.why_not and max(at_m, mobile.cleared_m or 0.0) < goal_m - AT_LIMIT_M:
-            record["route"] = clearance_text(routes.router, route, at_m, at_m + _SOON_M, goal_m)
+            record["route"] = routes.words(mobile, route, at_m, goal_m)
     return record
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from processors.core.kernel import Floats
 from processors.geometry.airport_map import AirportMap
 from processors.geometry.polylines import turns_deg
-from processors.planning.guidance.mobiles import LANDING, Mobile, Seen
-from processors.planning.guidance.paths import locate, matched, part, shared_m, spot_at
+from processors.planning.guidance.mobiles import LANDING, Mobile, Seen, Words
+from processors.planning.guidance.paths import clearance_text, locate, matched, part, shared_m, spot_at
 from processors.planning.resolution.movements import SPACING_M, Course, Movement
 from processors.planning.routing.choices import is_on_stand
 from processors.planning.routing.places import Place, RouteError, Spot
@@ -23,7 +23,7 @@ AT_LIMIT_M = 25.0
 _DEVIATION_M, _DEVIATION_US, _RETRY_US = 30.0, 3 * US_PER_S, 30 * US_PER_S
 _BACK_M, _AHEAD_M = 30.0, 150.0
 """How far from its last place on its route a mobile is sought, so that a loop does not confuse it."""
-_SHORT_OF_M = 50.0
+_SHORT_OF_M, _REWORD_M, _MOST_WORDED = 50.0, 45.0, 6
 _HEADING_MPS, _CRUISING_MPS, _PACE_WEIGHT, _PACES = 2.0, 5.0, 0.1, (0.6, 1.4)
 _ABOUT_DEG = 90.0
 _GONE = ("lined_up", "take_off", "climb", "flying")
@@ -77,12 +77,23 @@ class Routes:
             mobile.is_newly_cleared = mobile.has_deviated = False
             if reason or not self._moves_limit(mobile, seen):
                 reason = reason or "clearance"
-                mobile.has_arrived &= not flight.get("path_x_m")
+                mobile.has_arrived &= mobile.cleared_path is None
         if reason and not mobile.has_arrived:
             self._plan(mobile, seen, reason)
         if mobile.path and not seen.is_moving and self.of(mobile)[0].length_m - mobile.along_m < AT_LIMIT_M:
             mobile.has_arrived = not mobile.why_not
             mobile.path, mobile.cleared_m = [], None
+
+    def words(self, mobile: Mobile, route: Route, at_m: float, limit_m: float) -> str | None:
+        """What clears it along a route up to a limit. They are kept a while, so advice stands still."""
+        limit = route.point_at(limit_m)
+        mobile.words = [it for it in mobile.words if abs(at_m - it.at_m) < _REWORD_M][-_MOST_WORDED:]
+        for it in mobile.words:
+            if abs(it.limit_m - limit_m) + math.dist(it.limit, limit) < 1.0:
+                return it.text
+        text = clearance_text(self.router, route, at_m, at_m + 2 * _REWORD_M, limit_m)
+        mobile.words.append(Words(at_m, limit_m, limit, text))
+        return text
 
     def detours(self, mobile: Mobile, own: Movement, point: int) -> Iterator[Movement]:
         """Other ways to the same stand or holding point, each without an edge at or after a point."""
@@ -133,7 +144,7 @@ class Routes:
 
     def _moves_limit(self, mobile: Mobile, seen: Seen) -> bool:
         """A clearance along the route that it has, or the end of one, changes only the limit."""
-        cleared = _cleared(mobile)
+        cleared = mobile.cleared_path
         if not mobile.path:
             return cleared is None
         route = self.of(mobile)[0]
@@ -156,9 +167,10 @@ class Routes:
     def _plan(self, mobile: Mobile, seen: Seen, reason: str) -> None:
         before = self.of(mobile)[0] if mobile.path else None
         is_held = mobile.cleared_m is not None and not seen.is_moving and reason != "deviation"
-        points = None if mobile.has_deviated or mobile.phase in _GONE else _cleared(mobile)
+        points = None if mobile.has_deviated or mobile.phase in _GONE else mobile.cleared_path
         cleared = None if points is None else self._route(points)
         mobile.off_since_us = mobile.why_not = mobile.destination = None
+        mobile.words = []
         mobile.cleared_m = cleared.length_m if cleared else 0.0 if is_held else None
         at_m = locate(cleared, seen.place)[0] if cleared else 0.0
         closure_m = self._closure_m(mobile, cleared, at_m) if cleared else math.inf
@@ -218,10 +230,3 @@ class Routes:
         is_closed = self.router.closed_arcs(mobile.closed)
         legs = zip(route.legs, route.leg_starts_m.tolist(), strict=False)
         return next((from_m for leg, from_m in legs if is_closed[leg.arc] and from_m > at_m), math.inf)
-
-
-def _cleared(mobile: Mobile) -> Floats | None:
-    points = np.array(
-        [*zip(mobile.flight.get("path_x_m", ()), mobile.flight.get("path_y_m", ()), strict=False)]
-    )
-    return points if len(points) > 1 else None

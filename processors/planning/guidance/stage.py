@@ -44,7 +44,10 @@ class Guide(Stage):
         self._flights = sorted([*self._flights, *batch.records.get("Flight", ())], key=lambda it: it["time"])
         self._alarms += (alarm for alarm in batch.alarms if alarm.kind in _SAFETY_KINDS)
         self._alarms.sort(key=lambda alarm: (alarm.time_us, alarm.alarm_id))
-        tracks = self._ticks.close(batch.tracks)
+        tracks = batch.tracks
+        if not (self._surface.is_active or self._flights):  # only the latest tick can come to matter
+            tracks = tracks[tracks["time_us"] == tracks["time_us"].max(initial=0)]
+        tracks = self._ticks.close(tracks)
         if not self._surface.is_active:
             tracks = tracks[tracks["time_us"] >= self._flights[0]["time"]] if self._flights else tracks[:0]
         columns = tracks[[field.name for field in fields(Seen)]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from processors.core.alarm_board import Board, Concern
 from processors.planning.guidance.mobiles import Mobile, Seen
-from processors.planning.guidance.paths import as_lists, clearance_text, part
+from processors.planning.guidance.paths import as_lists, part
 from processors.planning.guidance.routes import Routes
 from processors.planning.guidance.traffic import on_route, unrouted
 from processors.planning.resolution.conflicts import Conflict
@@ -19,6 +19,8 @@ from schemas.records.surveillance import Alarm
 
 _WARNING_S, _ALARM_S = 60.0, 20.0
 """Before the first of them enters the stretch that they contest, and before they meet."""
+_HORIZON_S = 180.0
+"""No forecast is trusted further ahead."""
 _RELEASE_S = 25.0
 """A held mobile is told to go on no sooner than this before it reaches its limit."""
 _MOST_RESOLVED = 6
@@ -60,7 +62,7 @@ class TaxiAdvice:
         movements, alarms, advice = self.forecast.movements, [], list[AdviceRecord]()
         for conflict in self._resolver.conflicts:
             key = conflict.kind, *sorted(conflict.track_ids)[:-3:-1]
-            is_due = conflict.entry_s <= _WARNING_S or key in board.open
+            is_due = (conflict.entry_s <= _WARNING_S and conflict.in_s <= _HORIZON_S) or key in board.open
             if not is_due or not all(movements[it].is_cleared for it in conflict.track_ids):
                 continue
             concern = self._concern(conflict)
@@ -75,8 +77,8 @@ class TaxiAdvice:
 
     def _releases(self) -> Iterator[AdviceRecord]:
         for key, own in self.forecast.movements.items():
-            is_due = own.is_cleared and own.is_held and self.forecast.times_s[key][own.limit] <= _RELEASE_S
-            if is_due and (option := self._resolver.release(own)):
+            is_due = self.forecast.times_s[key][own.limit] <= _RELEASE_S or self._mobiles[key].is_cut_short
+            if is_due and own.is_cleared and (option := self._resolver.release(own)):
                 record = self._advice(
                     f"continue-{key}", "continue", (key,), f"{own.name} may go on", [option]
                 )
@@ -113,11 +115,11 @@ class TaxiAdvice:
         """None if no words would clear just that."""
         clearances, words = [], []
         for it in option.changes:
-            clearance = addressed(self._mobiles[it.track_id], "taxi" if it.limit > it.at else "cancel")
+            mobile = self._mobiles[it.track_id]
+            clearance = addressed(mobile, "taxi" if it.limit > it.at else "cancel")
             if it.limit > it.at:
-                soon_m, limit_m = it.first_stop * SPACING_M, _limit_m(it)
-                clearance["route"] = clearance_text(
-                    self._routes.router, it.course.route, it.at * SPACING_M, soon_m, limit_m
+                clearance["route"] = self._routes.words(
+                    mobile, it.course.route, it.at * SPACING_M, _limit_m(it)
                 )
                 if clearance["route"] is None:
                     return None

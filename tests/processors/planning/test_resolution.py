@@ -1,0 +1,84 @@
+import pytest
+
+from schemas.records.surveillance import AlarmState
+from tests.support.guiding import at, cleared, departs, going, guided, latest, waypoint
+
+PLANS = departs(1, "27"), departs(2, "09")
+
+
+def kinds(result):
+    return [alarm.kind for alarm in result.alarms if alarm.state == AlarmState.RAISED]
+
+
+def head_on(*more, until_s=12):
+    """AC1 goes east on A. AC2 is on B, and is to go down N, west on A and up M."""
+    tracks = (
+        going(1, (-900, 200), (0, 200), until_s=until_s),
+        going(2, (900, 400), (400, 400), until_s=until_s),
+    )
+    return guided(
+        *tracks, plans=PLANS, clearances=[cleared(1, "A E E1"), cleared(2, "B N A M B W W1"), *more]
+    )
+
+
+def test_a_head_on_is_predicted_where_they_would_meet_with_options_by_their_delay():
+    result = head_on()
+    advice = latest(result, "Advice")
+    assert kinds(result) == ["taxi_head_on"] and advice["advice_id"] == result.alarms[0].alarm_id
+    # Their ways are 1,300 and 700 m to the foot of N, so they meet some 300 m west of it, less for the turns.
+    assert advice["y_m"] == 200 and 50 < advice["x_m"] < 250 and 80 < advice["in_s"] < 125
+    assert {"reroute", "swap_priority", "hold"} == {option["action"] for option in advice["options"]}
+    first, *others = advice["options"]
+    assert (first["action"], first["track_id"]) == ("reroute", 2) and first["delay_s"] < 5
+    assert all(option["delay_s"] > 20 for option in others)
+
+
+@pytest.mark.parametrize("action", ["reroute", "hold", "swap_priority"])
+def test_the_clearances_of_each_option_end_the_conflict(action):
+    option = next(it for it in latest(head_on(until_s=4), "Advice")["options"] if it["action"] == action)
+    result = head_on(*(it | {"time": at(5)} for it in option["clearances"]))
+    assert [alarm.state for alarm in result.alarms] == [AlarmState.RAISED, AlarmState.CLEARED]
+    assert latest(result, "Advice", kind="taxi_head_on")["has_ended"]
+    view = latest(result, "Guidance", track_id=option["track_id"])
+    limit = option["path_x_m"][-1], option["path_y_m"][-1]
+    assert (view["route_x_m"][-1], view["route_y_m"][-1]) == pytest.approx(limit, abs=6)
+
+
+@pytest.mark.parametrize(("from_m", "expected"), [(-620, ["taxi_merging"]), (-1100, [])])
+def test_a_merge_is_a_conflict_only_if_both_get_there_together(from_m, expected):
+    tracks = going(1, (from_m, 200), (0, 200)), going(2, (-400, 390), (-400, 200))
+    assert kinds(guided(*tracks, clearances=[cleared(1, "A E E1"), cleared(2, "M A E E1")])) == expected
+
+
+def test_a_queue_and_parallel_taxiways_are_no_conflict():
+    tracks = going(1, (0, 200), (1, 200)), going(2, (-250, 200), (-70, 200)), going(3, (300, 400), (0, 400))
+    clearances = [cleared(1, "A E E1"), cleared(2, "A E E1"), cleared(3, "B W W1")]
+    result = guided(*tracks, clearances=clearances)
+    assert not result.alarms and len(latest(result, "Lights")["segments"]) == 3
+
+
+def test_two_that_face_each_other_between_junctions_are_a_deadlock_without_options():
+    tracks = going(1, (-300, 200), (0, 200)), going(2, (300, 200), (0, 200))
+    result = guided(*tracks, plans=PLANS, clearances=[cleared(1, "A E E1"), cleared(2, "A W W1")])
+    assert kinds(result) == ["taxi_deadlock"] and latest(result, "Advice")["options"] == []
+
+
+def test_two_that_are_each_held_in_the_others_way_are_a_deadlock():
+    tracks = going(1, (-700, 200), (-600, 200)), going(2, (700, 200), (600, 200))
+    clearances = [cleared(1, waypoint(-600, 200)), cleared(2, waypoint(600, 200))]
+    result = guided(*tracks, plans=PLANS, clearances=clearances)
+    assert kinds(result) == ["taxi_deadlock"]
+
+
+def test_one_that_is_held_is_released_once_the_other_has_passed():
+    tracks = going(1, (0, 200), (900, 200), until_s=75), going(2, (400, 360), (400, 300), until_s=75)
+    clearances = [cleared(1, "A E E1"), cleared(2, waypoint(400, 300))]
+    result = guided(*tracks, plans=(departs(1, "27"), departs(2, "27")), clearances=clearances)
+    released = [it for it in result.records["Advice"] if not it["has_ended"]][-1]
+    assert not result.alarms and (released["kind"], released["track_ids"]) == ("continue", [2])
+    assert released["options"][0]["clearances"][0]["route"].endswith("holding point E1")
+
+
+def test_a_route_that_is_only_proposed_raises_nothing():
+    tracks = going(1, (-300, 200), (0, 200)), going(2, (300, 200), (0, 200))
+    assert not guided(*tracks, plans=PLANS, clearances=[cleared(1, "A E E1")]).alarms
