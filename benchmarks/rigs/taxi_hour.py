@@ -9,6 +9,7 @@ import math
 import time
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -110,6 +111,7 @@ class Hour:
                 zip(np.sort(random.uniform(0, span_s, count)), random.permutation(count) % 2, strict=True), 1
             )
         ]
+        self._suits = cache(self._crosses_nothing)
         self._end_s, self.outcome = span_s + _OVERTIME_S, Outcome()
         self.moving, self.advice, self._orders, self._busy_until_s = {}, {}, [], 0
 
@@ -143,7 +145,7 @@ class Hour:
             taken = [other.stand.point for other in self.moving.values()]
             free = (s for s in self._stands if all(math.dist(s.point, at) > _STAND_APART_M for at in taken))
             runway = self._runways[it.runway]
-            it.stand = next(filter(lambda stand, it=it: self._suits(it, stand), free), None)
+            it.stand = next((stand for stand in free if self._suits(it.runway, it.is_arrival, stand)), None)
             if it.stand is None:
                 continue
             if it.is_arrival:
@@ -175,11 +177,11 @@ class Hour:
             )
         return plans
 
-    def _suits(self, it, stand):
+    def _crosses_nothing(self, runway, is_arrival, stand):
         """Nobody crosses a runway, since there is no runway controller to clear that."""
-        ends = (self._runways[it.runway], stand)[:: 1 if it.is_arrival else -1]
+        ends = (self._runways[runway], stand)[:: 1 if is_arrival else -1]
         try:
-            return len(self._router.route(*ends, span_m=_SPAN_M).entries) == (not it.is_arrival)
+            return len(self._router.route(*ends, span_m=_SPAN_M).entries) == (not is_arrival)
         except RouteError:
             return False
 

@@ -19,8 +19,8 @@ def airport(name):
     site = load_site(Path(shared("data/barcelona/site.toml")))
     return (
         site.model_copy(update={"map": str(shared("data/barcelona/centre_lines.geojson"))}),
-        ["25R"],
-        ["25L"],
+        ["07L"],
+        ["07R"],
     )
 
 

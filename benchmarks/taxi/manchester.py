@@ -19,6 +19,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.taxi import checker
 from benchmarks.taxi.manchester_file import SPEEDS_MPS, read
+from processors.geometry.polylines import bearings_deg, turns_deg
+from processors.planning.routing.costs import MAX_TURN_DEG
 from processors.planning.scheduling.order import orders
 from processors.planning.scheduling.planner import Request, Schedule, quickest
 
@@ -42,7 +44,7 @@ class Network:
     """Edges are cut into pieces. Piece `p` is step `2 * p` one way, and `2 * p + 1` the other."""
 
     def __init__(self, problem):
-        self.ends, self.duration_s, self.leaving = [], [], {}
+        self.ends, self.duration_s, self.leaving, is_lead_in = [], [], {}, []
         for edge in problem.edges:
             start, end = problem.nodes[edge.start], problem.nodes[edge.end]
             points = np.linspace(start, end, math.ceil(math.dist(start, end) / _STEP_M) + 1).tolist()
@@ -50,9 +52,16 @@ class Network:
                 for ends in (piece, piece[::-1]):
                     self.leaving.setdefault(ends[0], []).append(len(self.ends))
                     self.ends.append(ends)
+                    is_lead_in.append(edge.kind == "gate")
                     self.duration_s.append(math.dist(*ends) / SPEEDS_MPS[edge.kind])
+        headings_deg = bearings_deg(np.diff(self.ends, axis=1)[:, 0])
+
+        def may_turn(step, after):
+            is_gentle = turns_deg(headings_deg[step], headings_deg[after]) <= MAX_TURN_DEG
+            return after != step ^ 1 and (is_gentle or is_lead_in[step] != is_lead_in[after])
+
         self.successors = [
-            [after for after in self.leaving[end] if after != step ^ 1]
+            [after for after in self.leaving[end] if may_turn(step, after)]
             for step, (_, end) in enumerate(self.ends)
         ]
         pieces = shapely.linestrings(self.ends[::2])

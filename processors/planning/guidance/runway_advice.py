@@ -13,9 +13,9 @@ from schemas.records.surveillance import Alarm
 _KINDS = (
     "runway_",
     "taxiway_",
-    "no_clearance_runway",
+    "no_clearance_enter",
     "no_clearance_take_off",
-    "no_clearance_landing",
+    "no_clearance_land",
     "stop_bar_crossed",
     "wrong_runway",
 )

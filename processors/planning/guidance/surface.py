@@ -110,7 +110,7 @@ class Surface(Stateful):
         mobiles = self._mobiles.values()
         if any(it.cleared_m is not None or (with_waits and it.path) for it in mobiles):
             taxiways = TaxiAdvice(self._routes, self._mobiles, list(self._tick.values()), self._time_us)
-            alarms, self._taxi_advice = taxiways.advise(self._board)
+            alarms, self._taxi_advice = taxiways.advise(self._board, list(self._standing.values()))
             waiting = {it.track_id: it for it in taxiways.waiting}
             for key, mobile in self._mobiles.items():
                 if key not in waiting:

@@ -58,7 +58,7 @@ class TaxiAdvice:
             self.forecast, lambda own, point: routes.detours(mobiles[own.track_id], own, point)
         )
 
-    def advise(self, board: Board) -> tuple[list[Alarm], list[AdviceRecord]]:
+    def advise(self, board: Board, before: list[AdviceRecord]) -> tuple[list[Alarm], list[AdviceRecord]]:
         movements, alarms, advice = self.forecast.movements, [], list[AdviceRecord]()
         for conflict in self._resolver.conflicts:
             key = conflict.kind, *sorted(conflict.track_ids)[:-3:-1]
@@ -67,8 +67,10 @@ class TaxiAdvice:
                 continue
             concern = self._concern(conflict)
             alarms += board.post(self._time_us, [concern])
-            options = self._resolver.options(conflict) if len(advice) < _MOST_RESOLVED else []
             alarm_id, own = board.open[concern.key].alarm.alarm_id, movements[conflict.track_ids[0]]
+            firsts = (it["options"][0] for it in before if it["advice_id"] == alarm_id and it["options"])
+            leading = next(((it["action"], it["track_id"]) for it in firsts), None)
+            options = self._resolver.options(conflict, leading) if len(advice) < _MOST_RESOLVED else []
             record = self._advice(alarm_id, conflict.kind, conflict.track_ids, concern.text, options)
             (record["x_m"],), (record["y_m"],) = as_lists(own.course.points[conflict.points[0]])
             record["in_s"] = round(conflict.in_s, 1)

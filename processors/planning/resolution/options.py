@@ -15,6 +15,8 @@ Detours = Callable[[Movement, int], Iterator[Movement]]
 _MOST_HELD = 3
 _DETOUR_S = 20.0
 """In the ranking, a new route costs this much more than a hold, since it must be read out and read back."""
+_STEADY_S = 5.0
+"""The first option stays first until another is this much better."""
 _WORTH_MOVING = 5
 """A held mobile is not moved up by fewer points."""
 
@@ -32,16 +34,27 @@ class Resolver:
         self.conflicts = conflicts(forecast)
         self._known = {frozenset(it.track_ids) for it in self.conflicts}
 
-    def options(self, conflict: Conflict) -> list[Option]:
-        """The least delay first. To hold the one that would get there first is to swap their priority."""
-        found = []
-        for key, point in zip(conflict.track_ids, conflict.points, strict=True):
-            own = self._forecast.movements[key]
-            is_first = key == conflict.track_ids[0] and conflict.kind != DEADLOCK
-            found.append(self._holding("swap_priority" if is_first else "hold", own, conflict))
-            detours = (self._checked("reroute", [it], conflict) for it in self._detours(own, point))
+    def options(self, conflict: Conflict, leading: tuple[str, int] | None = None) -> list[Option]:
+        """The least delay first. To hold the one that would get there first is to swap their priority.
+
+        `leading` is the action and the track of the option that was first before.
+        """
+        found, parties = [], [self._forecast.movements[key] for key in conflict.track_ids]
+        for own, point in zip(parties, conflict.points, strict=True):
+            is_first = own is parties[0] and conflict.kind != DEADLOCK
+            found.append(self._holding("swap_priority" if is_first else "hold", [], own, conflict))
+            other = parties[own is parties[0]]
+            detours = (
+                self._checked("reroute", [it], conflict) or self._holding("reroute", [it], other, conflict)
+                for it in self._detours(own, point)
+            )
             found.append(next(filter(None, detours), None))
-        return sorted(filter(None, found), key=lambda it: it.delay_s + _DETOUR_S * (it.action == "reroute"))
+
+        def cost_s(it: Option) -> float:
+            is_leading = (it.action, it.changes[0].track_id) == leading
+            return it.delay_s + _DETOUR_S * (it.action == "reroute") - _STEADY_S * is_leading
+
+        return sorted(filter(None, found), key=cost_s)
 
     def release(self, own: Movement) -> Option | None:
         """How much further a held mobile may be cleared now."""
@@ -50,11 +63,13 @@ class Resolver:
             return None
         return self._checked("continue", [replace(own, limit=plan.hold)], None)
 
-    def _holding(self, action: str, own: Movement, conflict: Conflict) -> Option | None:
+    def _holding(
+        self, action: str, rerouted: list[Movement], own: Movement, conflict: Conflict
+    ) -> Option | None:
         """Plan it after all others. Whoever its waiting then gets in the way of is planned after it."""
         present, stopped = self._forecast.movements, [own]
         for _ in range(_MOST_HELD):
-            onward = self._with([replace(it, limit=it.first_stop) for it in stopped]).onward
+            onward = self._with([*rerouted, *(replace(it, limit=it.first_stop) for it in stopped)]).onward
             limits = [onward[it.track_id].hold if it.track_id in onward else it.first_stop for it in stopped]
             changes = [
                 replace(it, limit=limit)
@@ -63,6 +78,7 @@ class Resolver:
             ]
             if not changes:
                 return None
+            changes = [*rerouted, *changes]
             after = self._with(changes)
             if not (faults := self._faults(after, changes, conflict)):
                 return self._option(action, changes, after)

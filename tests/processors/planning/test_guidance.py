@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.rigs.small_airport import SITE
+from processors.planning.clearances.kinds import CAT004_TYPES
 from processors.planning.guidance.mobiles import Mobile, Seen
 from processors.planning.guidance.runway_advice import runway_advice
 from processors.planning.guidance.stage import Guide
@@ -131,3 +132,11 @@ def test_who_should_stop_or_go_around(phase, mover, other, expected):
     mobiles = {it["track_id"]: Mobile(it) for it in flights}
     advice = runway_advice(alarm(0, 1, 2), AIRPORT.runways, mobiles, tick, at(0))
     assert [(it["action"], it["track_id"]) for it in advice["options"]] == expected
+
+
+@pytest.mark.parametrize(
+    "kind", [kind for kind in CAT004_TYPES if kind.endswith(("_enter", "_land", "_take_off"))]
+)
+def test_using_a_runway_without_a_clearance_gets_advice(kind):
+    result = guided(going(1, (-1200, 190), (-1200, 0)), alarms=[alarm(3, 1, kind=kind)])
+    assert result.records["Advice"][0]["options"][0]["action"] == "stop"

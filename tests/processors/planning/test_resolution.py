@@ -63,6 +63,13 @@ def test_two_that_face_each_other_between_junctions_are_a_deadlock_without_optio
     assert kinds(result) == ["taxi_deadlock"] and latest(result, "Advice")["options"] == []
 
 
+def test_one_turns_off_while_the_other_waits_for_that():
+    tracks = going(1, (-200, 200), (0, 200), until_s=3), going(2, (900, 200), (0, 200), until_s=3)
+    result = guided(*tracks, plans=PLANS, clearances=[cleared(1, "A E E1"), cleared(2, "A W W1")])
+    (option, *_) = latest(result, "Advice")["options"]
+    assert option["action"] == "reroute" and {it["track_id"] for it in option["clearances"]} == {1, 2}
+
+
 def test_two_that_are_each_held_in_the_others_way_are_a_deadlock():
     tracks = going(1, (-700, 200), (-600, 200)), going(2, (700, 200), (600, 200))
     clearances = [cleared(1, waypoint(-600, 200)), cleared(2, waypoint(600, 200))]
