@@ -27,9 +27,9 @@ from streams.worker.versions import LIVE_SAVE_WAIT_S, Versions
 log = logging.getLogger("airside.worker")
 
 TRANSACTION_TIMEOUT_MS = 10_000
-_LAZY_COMMIT_S = 0.5
+_LAZY_COMMIT_S, _LAZY_LIVE_COMMIT_S = 0.5, 1.2
 """A commit writes the whole state. So one that nobody is waiting for is put off for this long: when there
-is nothing to write but counts, or there is a backlog."""
+is nothing to write but counts, or there is a backlog. A live site's next tick comes within the second."""
 _MAX_UNSENT_MESSAGES = 40_000
 _STALL_S = 1.0
 _LIVE_OFFSETS_S = 2.0
@@ -100,24 +100,29 @@ class Worker:
         self._moved_s = (self._moved_s or time.monotonic()) if moved else None
         if self._moved_s and self._is_commit_due(time.monotonic() - self._moved_s, has_backlog):
             self._commit(moved)
+            if due := [unit for unit in moved if unit.is_save_due]:
+                self._commit(due)
         self._intake.limit_reading()
         self._reporter.report(has_joined=bool(self._membership))
 
     def _is_commit_due(self, waited_s: float, has_backlog: bool) -> bool:
-        if waited_s > _LAZY_COMMIT_S or (self._is_new_owner and self._works):
+        is_live = not has_backlog and all(unit.is_live for unit in self._units.values())
+        lazy_s = _LAZY_LIVE_COMMIT_S if is_live else _LAZY_COMMIT_S
+        if waited_s > lazy_s or (self._is_new_owner and self._works):
             return True
         if has_backlog:
             return sum(len(work.messages) for work in self._works) > _MAX_UNSENT_MESSAGES
         return any(message.topic != "tallies" for work in self._works for message in work.messages)
 
     def _commit(self, units: Sequence[Unit]) -> None:
-        changed, works, self._works = [unit for unit in units if unit.has_changed], self._works, []
+        changed = [unit for unit in units if unit.has_changed or unit.is_save_due]
+        works, self._works = self._works, []
         began_s = time.monotonic()
         # 1. Produce what was made into an open transaction.
         self._produce(works)
         # 2. Write the new state beside the old.
         for unit in changed:
-            unit.save()
+            unit.save(has_output=bool(works))
         # 3. Commit the output with the input offsets, which name that state. A fenced worker fails here.
         self._send_offsets(units)
         self._end_transaction()

@@ -21,7 +21,7 @@ from streams.kafka.cluster import in_background
 from streams.worker.versions import LIVE_SAVE_WAIT_S
 
 PROBATION_S = 5.0
-"""A commit comes at least twice a second, so the record at fault is met well within this."""
+"""A commit comes about once a second at least, so the record at fault is met well within this."""
 _LONGEST_TRIAL_S = 10.0
 """The copy may need a lock that another thread held as it was made."""
 

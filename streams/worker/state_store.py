@@ -1,6 +1,7 @@
 """A version of a partition's state, as Redis holds it.
 
 It is a numpy .npz archive of plain arrays, named `site/array`, and is read without pickle.
+The archive is compressed with Zstandard, to about a fifth. Release 0.1.0 stored it as it is.
 """
 
 from collections.abc import Mapping
@@ -9,6 +10,7 @@ from io import BytesIO, RawIOBase
 from typing import Any
 from zipfile import ZipFile
 
+import cramjam
 import numpy as np
 from numpy.lib.format import dtype_to_descr, write_array_header_2_0
 
@@ -19,6 +21,7 @@ from streams.worker.sensor_changes import widened
 
 STATE_FORMAT = 2
 """Earlier ones are read too. Each part of a state has its own version, and migrates itself."""
+_ZSTD_MAGIC, _ZSTD_LEVEL, _PIECE_BYTES = b"\x28\xb5\x2f\xfd", -1, 1 << 18
 
 
 class StateLostError(Exception):
@@ -32,15 +35,16 @@ def _fingerprint(site: Site) -> str:
     )
 
 
-class _Pieces(RawIOBase):
-    """A file that keeps what it is given without copying it."""
+class _Compressing(RawIOBase):
+    """A file that compresses what it is given piece by piece, so that no whole copy of a state is made."""
 
     def __init__(self) -> None:
-        self.pieces: list[Any] = []
+        self.compressor = cramjam.zstd.Compressor(_ZSTD_LEVEL)
 
-    def write(self, piece: Any) -> int:
-        self.pieces.append(piece)
-        return len(piece)
+    def write(self, data: Any) -> int:
+        for at in range(0, len(data), _PIECE_BYTES):
+            self.compressor.compress(bytes(data[at : at + _PIECE_BYTES]))
+        return len(data)
 
 
 def pack_state(states: Mapping[str, State], sites: Mapping[str, Site]) -> bytes:
@@ -49,13 +53,13 @@ def pack_state(states: Mapping[str, State], sites: Mapping[str, Site]) -> bytes:
         arrays[f"{site}/fingerprint"] = np.array(_fingerprint(sites[site]))
         arrays |= {f"{site}/{name}": array for name, array in state.items()}
     # What `np.savez` writes, without its copies: it moves structured rows field by field.
-    written = _Pieces()
+    written = _Compressing()
     with ZipFile(written, "w") as archive:
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 member.write(_array_header(array.dtype, array.shape))
                 member.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
-    return b"".join(written.pieces)
+    return bytes(written.compressor.finish())
 
 
 @lru_cache(maxsize=1024)
@@ -71,7 +75,8 @@ def unpack_state(packed: bytes, sites: Mapping[str, Site], stage: str = "") -> d
     """The state of each of `sites` that has one. Given its `stage`, it may lack the latest sensors."""
     states: dict[str, State] = {}
     try:
-        with np.load(BytesIO(packed), allow_pickle=False, max_header_size=1 << 20) as archive:
+        plain = bytes(cramjam.zstd.decompress(packed)) if packed.startswith(_ZSTD_MAGIC) else packed
+        with np.load(BytesIO(plain), allow_pickle=False, max_header_size=1 << 20) as archive:
             if archive["format"] > STATE_FORMAT:
                 raise StateLostError(
                     f"it is of format {archive['format']}, and this version reads up to {STATE_FORMAT}"

@@ -26,10 +26,10 @@ from streams.worker.versions import Versions
 
 log = logging.getLogger("airside.worker")
 
-_SMALL_STATE_BYTES = 200_000
-_STATE_BYTES_PER_RECORD = 2000
+_SMALL_STATE_BYTES = 50_000
+_STATE_BYTES_PER_RECORD = 1000
 """A large state is saved once it has had one record for this many of its bytes. For `fuse`, with about
-20 kB a target, that is every tenth tick. Kafka holds the records in between, which are all that changed."""
+5 kB a target, that is every fifth tick. Kafka holds the records in between, which are all that changed."""
 
 
 @dataclass
@@ -206,14 +206,17 @@ class Unit:
                 alarms += self._own_alarms.of_delay(site, tick_us, now_us)
         return alarms
 
-    def save(self) -> None:
-        """Write the state as a new version, if one is due. It counts only once a commit names it."""
+    def save(self, has_output: bool) -> None:
+        """Write the state as a new version, if one is due. It counts only once a commit names it.
+
+        Live output does not wait for a large state.
+        """
         self.has_changed = False
         news = {
             "own_alarms": dict(self._own_alarms.raised_us),
             "live_us": max(self.last_us.values(), default=self.checkpoint.live_us),
         }
-        if self._may_put_off_saving():
+        if self._may_put_off_saving(is_awaited=has_output and self.is_live):
             saved_at = self.checkpoint.saved_at or self.committed_offsets
             self.checkpoint = self.checkpoint.model_copy(update=news | {"saved_at": saved_at})
             return
@@ -225,14 +228,19 @@ class Unit:
         self._saved = str(self.checkpoint.version)
         self.versions.save(self._saved, packed, self.is_live)
 
-    def _may_put_off_saving(self) -> bool:
+    @property
+    def is_save_due(self) -> bool:
+        """Whether a save has been put off for long enough, and now wants a commit of its own."""
+        return bool(self.checkpoint.saved_at) and not self._may_put_off_saving(is_awaited=False)
+
+    def _may_put_off_saving(self, is_awaited: bool) -> bool:
         """Only with one input topic, since the order in which several were merged is not recorded."""
         if self.inbox.offsets() != self.offsets():  # it is still catching up
             return True
-        is_due = self._must_save or self._unsaved_records * _STATE_BYTES_PER_RECORD >= self.state_bytes
-        return (
-            len(STAGES[self._stage_name].reads) == 1 and self.state_bytes > _SMALL_STATE_BYTES and not is_due
-        )
+        if self._must_save or len(STAGES[self._stage_name].reads) > 1:
+            return False
+        is_due = self._unsaved_records * _STATE_BYTES_PER_RECORD >= self.state_bytes
+        return self.state_bytes > _SMALL_STATE_BYTES and (is_awaited or not is_due)
 
     def drop_old_versions(self) -> None:
         self.versions.committed = self.checkpoint.version

@@ -3,6 +3,7 @@
 Redis is spoken to from a thread, so that a live picture need not wait for it.
 """
 
+import contextlib
 import math
 import time
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -16,6 +17,8 @@ LIVE_SAVE_WAIT_S = 0.3
 _LIVE_LOAD_WAIT_S = 4.0
 """Longer, since a rebuild costs the tracks their ids. Sentinel should find a new primary within it."""
 _RETRY_S = 0.25
+_CHECK_S = 1.0
+"""How often it makes sure of a version that no later one has replaced, as on an idle partition."""
 
 
 class Versions:
@@ -30,6 +33,7 @@ class Versions:
         self.committed: str | None = None
         self._tidied: str | None = None
         self._busy: Future[None] | None = None
+        self._checked_s = -math.inf
         self._tried_s, self._unsaved_s = -math.inf, math.inf
         self.fault = ""
         """Why the committed version is not in Redis."""
@@ -65,6 +69,10 @@ class Versions:
                 self._remembered = {committed: self._remembered[committed]}
                 self._tidied, tidying = committed, self._thread.submit(self._drop_all_before, committed)
                 wait([tidying], 0 if is_live else None)
+                self._checked_s = time.monotonic()
+            elif time.monotonic() - self._checked_s > _CHECK_S:
+                self._checked_s = math.inf
+                self._thread.submit(self._check)
         elif time.monotonic() - self._tried_s >= (_RETRY_S if self.fault else 0):
             self._unsaved_s = min(self._unsaved_s, time.monotonic())
             self._busy = self._thread.submit(self._write, committed, self._remembered[committed])
@@ -127,6 +135,12 @@ class Versions:
         was_there, _ = together.execute()
         self.was_wiped |= self._written is not None and not was_there
         self._written = version
+
+    def _check(self) -> None:
+        with contextlib.suppress(redis.RedisError):
+            if self._written and not self._client.hexists(self._key, self._written):
+                self._written, self.was_wiped = None, True
+        self._checked_s = time.monotonic()
 
     def _drop_all_before(self, committed: str) -> None:
         """Later versions stay: if this worker has stalled since its commit, they are its successor's."""

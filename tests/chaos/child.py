@@ -65,8 +65,8 @@ def _faulty(process):
 
 
 def _trapped(step, number, trap):
-    def run(self, *arguments):
-        step(self, *arguments)
+    def run(self, *arguments, **options):
+        step(self, *arguments, **options)
         if trap[0] == number:
             if isinstance(self, Worker):
                 self._producer.flush(5)  # so that the broker holds output which must never be seen

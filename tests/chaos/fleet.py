@@ -83,7 +83,7 @@ class Fleet:
             held = self.cluster.workers(stage).values()
             return len(held) == len(self.of(stage)) and any(held)
 
-        wait_for(is_settled, f"{stage}'s workers to join")
+        wait_for(is_settled, f"{stage}'s workers to join", every_s=0.5)
 
     def feed(self, seconds=1):
         for _ in range(seconds):

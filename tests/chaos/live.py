@@ -28,9 +28,11 @@ _HEAD_START_S = 15
 class Picture:
     """The ticks on the tracks topic, when a reader had the whole of each, and what is done to the feed."""
 
-    def __init__(self, shift_us):
+    def __init__(self, shift_us, current_s):
         self.ticks, self.whole_at_s, self.alarms_at_s = defaultdict(list), {}, {}
         self.shift_us, self.keeps, self.clock_errors_s = shift_us, None, {}
+        self.current_s = current_s
+        """It counts as current if a new tick comes within this time."""
         self.extra, self.poison, self.sent_reports = [], [], 0
         """Reports to send beside the feed; others that will be set aside; and the count of sound ones."""
 
@@ -70,18 +72,18 @@ class Picture:
         return max(np.diff(times_s))
 
     def wait_until_current(self):
-        while (asked_s := time.time()) and self.next_whole(asked_s) > asked_s + 2.5:
+        while (asked_s := time.time()) and self.next_whole(asked_s) > asked_s + self.current_s:
             pass
 
 
 @contextmanager
-def live_feed(fleet, is_settled=False, codec=None, has_telemetry=False):
+def live_feed(fleet, is_settled=False, codec=None, has_telemetry=False, step_us=100_000, current_s=2.5):
     airport, stop = fleet.airports[0], threading.Event()
     for stage in () if is_settled else STAGES:
         fleet.settle(stage)
     start_us = airport.seconds[0].feed["arrival_time_us"][0] // US_PER_S * US_PER_S
     shift_us = (int(time.time()) - _HEAD_START_S) * US_PER_S - int(start_us)
-    picture, producer = Picture(shift_us), fleet.cluster.producer()
+    picture, producer = Picture(shift_us, current_s), fleet.cluster.producer()
 
     def send(rows):
         """A producer whose clock is wrong gives Kafka a wrong time stamp too."""
@@ -101,8 +103,8 @@ def live_feed(fleet, is_settled=False, codec=None, has_telemetry=False):
     def publish():
         for second in airport.seconds:
             batch = shifted(second, shift_us)
-            for tenth in range(10):
-                rows = batch.feed[batch.feed["arrival_time_us"] % US_PER_S // 100_000 == tenth]
+            for step in range(US_PER_S // step_us):
+                rows = batch.feed[batch.feed["arrival_time_us"] % US_PER_S // step_us == step]
                 if len(rows) and stop.wait(max(rows["arrival_time_us"][-1] / US_PER_S - time.time(), 0)):
                     return
                 send(rows[keeps(rows)] if (keeps := picture.keeps) else rows)

@@ -32,6 +32,8 @@ from tests.support.registry import schema_registry
 
 _SPARE_TRAFFIC_S = 600
 """For a run whose faults take longer than their turns."""
+_STEP_US, _CURRENT_S = 500_000, 5.0
+"""So that it can share a machine, the feed comes in few batches, and a picture this late will do."""
 _MOST_GROWTH, _NOISE_MB = 0.05, 5.0
 """Memory is flat if the last quarter's median is within this share, or this much, of the second's."""
 
@@ -90,7 +92,7 @@ def soak(folder, duration_s, count, seed):
         attach_registry()
         prepare_registry()
         fleet = stack.enter_context(Fleet(brokers, [airport], folder))
-        with live_feed(fleet, has_telemetry=True) as picture:
+        with live_feed(fleet, has_telemetry=True, step_us=_STEP_US, current_s=_CURRENT_S) as picture:
             faults = Faults(fleet, picture, brokers, sentinels, registry, chance)
             samples = _inflict(faults, picture, kinds, duration_s)
             picture.wait_until_current()

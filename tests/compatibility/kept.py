@@ -64,7 +64,7 @@ def write_fixtures(folder):
     pipeline = Pipeline(demo.site)
     tracks = pipeline.process(sum(demo.seconds[:_BEFORE_S], Batch())).tracks
     for name, stage in pipeline.stages.items():
-        (folder / f"state-{name}.npz").write_bytes(
+        (folder / f"state-{name}.npz.zst").write_bytes(
             pack_state({"Demo": stage.snapshot()}, {"Demo": demo.site})
         )
     messages = list(batch_messages(sum(demo.seconds[_BEFORE_S:], Batch()), demo.site))

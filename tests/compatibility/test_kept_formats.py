@@ -103,9 +103,9 @@ def test_the_stages_go_on_from_the_state_with_the_archived_input(kept):
     stored = [s for topic in TOPICS for stream in partitions_of(kept / "archive", topic) for s in stream]
     assert len(stored) == facts["archived_records"] and all(s.name for s in stored)
     pipeline = Pipeline(site)
-    for path in kept.glob("state-*.npz"):
+    for path in kept.glob("state-*.npz*"):
         state = unpack_state(path.read_bytes(), {"Demo": site})["Demo"]
-        pipeline.stages[path.stem.removeprefix("state-")].restore(state)
+        pipeline.stages[path.name.partition(".")[0].removeprefix("state-")].restore(state)
     parts = [
         part for name in site.sensors for part in archived_feed(kept / "archive", site, name, Ledger(name))
     ]
