@@ -14,11 +14,9 @@ from benchmarks.speed import rig
 from benchmarks.speed.common import Figure, busy_airport, count_reports, whole_feed
 from schemas.codec.wire import wire_codec
 from schemas.config.scenario import Fault
-from schemas.records.rows import ABSENT, join_rows
-from schemas.records.surveillance import Status
+from schemas.records.rows import ABSENT
 from schemas.records.times import US_PER_S
 from streams.formats.site_file import load_site
-from streams.formats.timeline import status_row
 from streams.kafka.messages import Outgoing
 from streams.kafka.publishing import Publisher, feed_messages
 from streams.kafka.reading import poll_partitions, read_topic
@@ -26,14 +24,13 @@ from streams.kafka.row_codec import load_kernels
 from streams.runner import Pipeline
 from streams.simulator.output import live, shift_to_now_us
 from streams.simulator.scenario_file import DEMO_SITE
+from streams.site_setup.site_draft import LIVE_TIMING
 from streams.topology import FEED_TOPICS, STAGES
 
 _BUSY_TARGETS, _BUSY_S = 2000, 60
 _SECOND_RADAR = '[sensors.smr2]\nkind = "smr"\nerror = { sigma_m = 6.0, tau_s = 28.0, offset_m = 10.0 }\n'
 _LAG_SPAN_S = 10
 _LIVE_TARGETS, _LIVE_S = 500, 50
-_LOW_LATENCY = "[timing]\ntick_s = 0.25\n[gateway]\nheartbeat_s = 0.05\n"
-_GATEWAY_STEP_US = 50_000
 _WARM_UP_S = 10
 
 
@@ -54,25 +51,10 @@ def throughput():
         yield from _backlog(local, site_file, feed)
 
 
-def _with_heartbeats(feed, site):
-    """Those that a gateway adds at each of its steps, for a sensor that has been quiet for `heartbeat_s`."""
-    parts, arrivals_us = [feed], feed["arrival_time_us"]
-    steps_us = (np.unique(arrivals_us // _GATEWAY_STEP_US) + 1) * _GATEWAY_STEP_US - 1
-    for sensor in range(len(site.sensors)):
-        heard, spoke_us = set((arrivals_us[feed["sensor"] == sensor] // _GATEWAY_STEP_US).tolist()), 0
-        for step_us in steps_us[steps_us < arrivals_us[-1]].tolist():
-            if step_us // _GATEWAY_STEP_US in heard:
-                spoke_us = step_us
-            elif step_us - spoke_us >= site.gateway.heartbeat_s * US_PER_S:
-                parts.append(status_row(sensor, spoke_us := step_us, Status.HEARTBEAT))
-    rows = join_rows(parts)
-    return rows.take(rows["arrival_time_us"].argsort(kind="stable"))
-
-
 def _publish_live(cluster, site, feed):
     """Each record at its arrival time. Returns the reports' arrival times and when each was published."""
     publisher, arrivals_us, published_s = Publisher(cluster, site), [], []
-    for rows in live([_with_heartbeats(feed, site)], shift_to_now_us()):
+    for rows in live([feed], shift_to_now_us(), site):
         arrivals_us.append(rows["arrival_time_us"][rows["status"] == ABSENT])
         published_s.append(time.time())
         publisher.publish(rows)
@@ -95,7 +77,7 @@ def _shares(cores):
 
 def _memory(pids):
     peaks_mb = {stage: max(map(rig.peak_mb, its)) for stage, its in pids.items()}
-    return [Figure(f"    peak MB: {stage}", peak_mb, at_most=500) for stage, peak_mb in peaks_mb.items()]
+    return [Figure(f"    peak MB: {stage}", peak_mb, at_most=400) for stage, peak_mb in peaks_mb.items()]
 
 
 def _states(cluster):
@@ -199,7 +181,7 @@ def _fuse_alone(local, site_file, source, reports):
 
 def latency():
     with rig.services() as local:
-        for settings in ("", _LOW_LATENCY):
+        for settings in ("", LIVE_TIMING.read_text()):
             with _demo_site_with(settings) as site_file:
                 yield from _live_delays(local, site_file, has_goals=bool(settings))
 
@@ -236,7 +218,7 @@ def _live_delays(local, site_file, has_goals):
     ticks_us = -(-arrivals_us // tick_us) * tick_us
     counted = (ticks_us > ticks_us[0] + _WARM_UP_S * US_PER_S) & (ticks_us < ticks_us[-1])
     delays = _delays_s(ticks_us[counted].tolist(), published_s[counted].tolist(), tick_us, seen)
-    for (name, delays_s), goal_s in zip(delays.items(), (0.5, 1.0), strict=True):
+    for (name, delays_s), goal_s in zip(delays.items(), (0.3, 0.5), strict=True):
         median_s, worst_s = np.percentile(delays_s, [50, 99], method="higher")
         yield Figure(f"  published report to committed {name}, median of {len(delays_s):,}, s", median_s)
         yield Figure("    99th percentile, s", worst_s, at_most=goal_s if has_goals else None)

@@ -106,7 +106,7 @@ def _publish(
     stop = stop_on_signal() if live else threading.Event()
     pace = f" for {simulation.scenario.duration_s:g} s, or until Ctrl-C" if live else ""
     print(f"Publishing{pace}. Workers need --site {quote(str(site_file))}", flush=True)
-    for rows in output.live(simulation, shift_us) if live else simulation:
+    for rows in output.live(simulation, shift_us, site) if live else simulation:
         publisher.publish(rows)
         if stop.is_set():
             break

@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from processors.geometry.frames import LocalFrame
+from schemas.config.site import Site
 from schemas.errors import InputError
-from schemas.records.rows import ABSENT, Rows
-from schemas.records.surveillance import FEED
+from schemas.records.rows import ABSENT, Rows, join_rows
+from schemas.records.surveillance import FEED, Status
 from schemas.records.times import US_PER_S
 from streams.formats.tables.csv_text import csv_lines, iso_times
+from streams.formats.timeline import status_row
 from streams.simulator.sensors import START_US, Simulation
 
 _COLUMNS = ("time", "lat", "lon", "address", "callsign", "track_number", "on_ground", "nic", "nacp")
@@ -69,13 +71,19 @@ def shift_to_now_us() -> int:
     return (int(time.time()) + 1) * US_PER_S - START_US
 
 
-def live(feed: Iterable[Rows], shift_us: int) -> Iterator[Rows]:
-    """The feed moved in time, with each row given once its arrival time has come."""
-    for rows in feed:
+def live(feed: Iterable[Rows], shift_us: int, site: Site) -> Iterator[Rows]:
+    """The feed moved in time, as a gateway gives it: in steps, with heartbeats for the quiet sensors."""
+    spoke_us, step_us = np.full(len(site.sensors), -np.inf), None
+    for rows in filter(len, feed):
         rows = rows.copy()
         rows["time_us"] += shift_us
         rows["arrival_time_us"] += shift_us
-        for part in np.split(rows, np.flatnonzero(np.diff(rows["arrival_time_us"] // _PACE_US)) + 1):
-            if len(part):
-                time.sleep(max(0.0, part["arrival_time_us"][-1] / US_PER_S - time.time()))
-                yield part
+        step_us = step_us or int(rows["arrival_time_us"][0]) // _PACE_US * _PACE_US
+        while len(rows):
+            step_us += _PACE_US
+            part, rows = np.split(rows, [np.searchsorted(rows["arrival_time_us"], step_us)])
+            spoke_us[part["sensor"]] = np.where(part["status"] == Status.FEED_ENDED, np.inf, step_us)
+            quiet = np.flatnonzero(step_us - spoke_us >= site.gateway.heartbeat_s * US_PER_S)
+            spoke_us[quiet] = step_us
+            time.sleep(max(0.0, step_us / US_PER_S - time.time()))
+            yield join_rows([part, *(status_row(int(at), step_us - 1, Status.HEARTBEAT) for at in quiet)])

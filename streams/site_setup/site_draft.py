@@ -248,4 +248,9 @@ def draft_site(surveys: Sequence[tuple[str | None, Survey]], map_path: Path | No
         ):
             doubts.append(f"the reports of {sensor.name} are far from the origin. Is it the right airport?")
     files = [(sensor.name, sensor.survey.path) for sensor in sensors]
-    return Draft("\n".join(lines) + "\n", files, doubts, not any(survey.dated for _, survey in surveys))
+    return Draft(
+        "\n".join([*lines, LIVE_TIMING.read_text()]),
+        files,
+        doubts,
+        not any(survey.dated for _, survey in surveys),
+    )
