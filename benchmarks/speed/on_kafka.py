@@ -26,6 +26,7 @@ from streams.simulator.output import live, shift_to_now_us
 from streams.simulator.scenario_file import DEMO_SITE
 from streams.site_setup.site_draft import LIVE_TIMING
 from streams.topology import FEED_TOPICS, STAGES
+from streams.worker.ownership import checkpoint_of
 
 _BUSY_TARGETS, _BUSY_S = 2000, 60
 _SECOND_RADAR = '[sensors.smr2]\nkind = "smr"\nerror = { sigma_m = 6.0, tau_s = 28.0, offset_m = 10.0 }\n'
@@ -35,17 +36,18 @@ _WARM_UP_S = 10
 
 
 @contextmanager
-def _demo_site_with(more):
+def _demo_site_with(more, period_s=None):
     with tempfile.TemporaryDirectory() as folder:
         site_file = Path(folder, "site.toml")
-        site_file.write_text(DEMO_SITE.read_text().replace('map = "', f'map = "{DEMO_SITE.parent}/') + more)
+        text = DEMO_SITE.read_text().replace('map = "', f'map = "{DEMO_SITE.parent}/') + more
+        site_file.write_text(text.replace("kind = ", f"period_s = {period_s}\nkind = ") if period_s else text)
         load_kernels(load_site(site_file))
         yield site_file
 
 
 def throughput():
-    # With the demo's four sensors, the most targets that can be simulated give under 10,000 reports/s.
-    with _demo_site_with(_SECOND_RADAR) as site_file, rig.services() as local:
+    # The most targets that can be simulated give 20,000 reports/s only with five sensors, twice a second.
+    with _demo_site_with(_SECOND_RADAR, period_s=0.5) as site_file, rig.services() as local:
         feed = whole_feed(busy_airport(_BUSY_TARGETS, _BUSY_S, load_site(site_file)))
         yield from _sustained(local, site_file, feed)
         yield from _backlog(local, site_file, feed)
@@ -80,12 +82,19 @@ def _memory(pids):
     return [Figure(f"    peak MB: {stage}", peak_mb, at_most=400) for stage, peak_mb in peaks_mb.items()]
 
 
-def _states(cluster):
+def _states(cluster, site, duration_s):
+    """A stage's share is its number of versions times the size of its last. Redis counts the total."""
+    ticks, counts = duration_s / site.timing.tick_s, cluster.partitions()
     with cluster.redis() as client:
         for stage in STAGES:
-            keys = client.keys(f"{cluster.prefix}airside:state:{stage}:*")
-            size = sum(max(client.hstrlen(key, version) for version in client.hkeys(key)) for key in keys)
-            yield Figure(f"    MB of state: {stage}", size / 1e6)
+            commits = [part for part in cluster.commits(stage, counts) if part.metadata]
+            written = 0
+            for partition, saved in {part.partition: checkpoint_of(part) for part in commits}.items():
+                key = f"{cluster.prefix}airside:state:{stage}:{partition}"
+                written += saved.sequence * client.hstrlen(key, str(saved.version))
+            yield Figure(f"    MB to Redis a tick: {stage}", written / ticks / 1e6)
+        yield Figure("    MB to Redis a tick: all", client.info()["total_net_input_bytes"] / ticks / 1e6)
+        client.config_resetstat()
 
 
 def _sustained(local, site_file, feed):
@@ -95,14 +104,14 @@ def _sustained(local, site_file, feed):
         _, published_s = _publish_live(cluster, site, feed)
         (_, cores), memory, (times_s, ages_s) = meter.read(), _memory(pids), np.array(ages).T
     rate = len(published_s) / np.ptp(published_s)
-    yield Figure(f"Live through all stages, {_BUSY_TARGETS} targets: reports/s", rate, at_least=10_000)
+    yield Figure(f"Live through all stages, {_BUSY_TARGETS} targets: reports/s", rate, at_least=20_000)
     spans = np.minimum((times_s - published_s[0]) // _LAG_SPAN_S, _BUSY_S // _LAG_SPAN_S - 1)
     lags_s = [ages_s[spans == span].mean() for span in range(_BUSY_S // _LAG_SPAN_S)]
     for span, lag_s in enumerate(lags_s):
         yield Figure(f"  mean age of the last finished tick, from {span * _LAG_SPAN_S} s on, s", lag_s)
     # A pipeline that is short of this rate by one part in 200 would exceed it.
     yield Figure("  its growth from the second span to the last, s", lags_s[-1] - lags_s[1], at_most=0.2)
-    yield from (*_shares(cores), *memory, *_states(cluster))
+    yield from (*_shares(cores), *memory, *_states(cluster, site, _BUSY_S))
 
 
 def _send(cluster, site, messages):
@@ -123,7 +132,7 @@ def _backlog(local, site_file, feed):
             stage.await_tick(site, last_tick_us)
         (ours_s, cores), memory = meter.read(), _memory(pids)
     yield Figure(
-        "A backlog through all stages, with two fuse workers, reports/s", reports / ours_s, at_least=10_000
+        "A backlog through all stages, with two fuse workers, reports/s", reports / ours_s, at_least=20_000
     )
     yield from (*_shares(cores), *memory)
     for codec, at_least in (("batch", 0.5), ("fastavro", None)):
@@ -222,7 +231,7 @@ def _live_delays(local, site_file, has_goals):
         median_s, worst_s = np.percentile(delays_s, [50, 99], method="higher")
         yield Figure(f"  published report to committed {name}, median of {len(delays_s):,}, s", median_s)
         yield Figure("    99th percentile, s", worst_s, at_most=goal_s if has_goals else None)
-    yield from (*_shares(cores), *memory, *_states(cluster))
+    yield from (*_shares(cores), *memory, *_states(cluster, site, _LIVE_S))
 
 
 def _delays_s(ticks_us, published_s, tick_us, seen):

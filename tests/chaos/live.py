@@ -5,6 +5,7 @@ import threading
 import time
 from collections import Counter, defaultdict
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 from confluent_kafka import OFFSET_BEGINNING, TopicPartition
@@ -22,7 +23,16 @@ from streams.topology import STAGES
 from tests.chaos.airports import shifted
 from tests.chaos.faults import wipe_redis
 
-_HEAD_START_S = 15
+
+class Pace(NamedTuple):
+    head_start_s: int = 15
+    """So much of the feed is sent at once, so that there are tracks from the first."""
+    step_us: int = 100_000
+    current_s: float = 2.5
+    """The picture counts as current if a new tick comes within this time."""
+
+
+_BRISK = Pace()
 
 
 class Picture:
@@ -32,7 +42,6 @@ class Picture:
         self.ticks, self.whole_at_s, self.alarms_at_s = defaultdict(list), {}, {}
         self.shift_us, self.keeps, self.clock_errors_s = shift_us, None, {}
         self.current_s = current_s
-        """It counts as current if a new tick comes within this time."""
         self.extra, self.poison, self.sent_reports = [], [], 0
         """Reports to send beside the feed; others that will be set aside; and the count of sound ones."""
 
@@ -77,13 +86,13 @@ class Picture:
 
 
 @contextmanager
-def live_feed(fleet, is_settled=False, codec=None, has_telemetry=False, step_us=100_000, current_s=2.5):
+def live_feed(fleet, is_settled=False, codec=None, has_telemetry=False, pace=_BRISK):
     airport, stop = fleet.airports[0], threading.Event()
     for stage in () if is_settled else STAGES:
         fleet.settle(stage)
     start_us = airport.seconds[0].feed["arrival_time_us"][0] // US_PER_S * US_PER_S
-    shift_us = (int(time.time()) - _HEAD_START_S) * US_PER_S - int(start_us)
-    picture, producer = Picture(shift_us, current_s), fleet.cluster.producer()
+    shift_us = (int(time.time()) - pace.head_start_s) * US_PER_S - int(start_us)
+    picture, producer = Picture(shift_us, pace.current_s), fleet.cluster.producer()
 
     def send(rows):
         """A producer whose clock is wrong gives Kafka a wrong time stamp too."""
@@ -103,8 +112,8 @@ def live_feed(fleet, is_settled=False, codec=None, has_telemetry=False, step_us=
     def publish():
         for second in airport.seconds:
             batch = shifted(second, shift_us)
-            for step in range(US_PER_S // step_us):
-                rows = batch.feed[batch.feed["arrival_time_us"] % US_PER_S // step_us == step]
+            for step in range(US_PER_S // pace.step_us):
+                rows = batch.feed[batch.feed["arrival_time_us"] % US_PER_S // pace.step_us == step]
                 if len(rows) and stop.wait(max(rows["arrival_time_us"][-1] / US_PER_S - time.time(), 0)):
                     return
                 send(rows[keeps(rows)] if (keeps := picture.keeps) else rows)

@@ -108,9 +108,9 @@ def one_report(airport, address=None):
     return report
 
 
-def late_burst(airport):
-    burst = np.repeat(one_report(airport), BURST)
-    burst["time_us"] -= 60 * US_PER_S + np.arange(BURST)
+def late_burst(airport, count=BURST):
+    burst = np.repeat(one_report(airport), count)
+    burst["time_us"] -= 60 * US_PER_S + np.arange(count)
     return burst
 
 

@@ -6,6 +6,8 @@ import time
 from collections import Counter
 
 from benchmarks.rigs.cluster import BAD_RECORDS, committed, wait_for
+from streams.kafka.messages import send
+from streams.kafka.publishing import feed_messages
 from streams.topology import FEED_TOPICS, STAGES
 from tests.chaos.child import FAILING_ADDRESS, STEPS
 from tests.chaos.faults import wipe_redis
@@ -20,6 +22,7 @@ SHARES = {
 """How often each comes in a round of forty."""
 _BUSY_STAGES = ("associate", "fuse")
 """They are in the way of every track, so they get more than their share."""
+_BURST_PARTS = 6
 
 
 class Faults:
@@ -133,6 +136,9 @@ class Faults:
         self._expect_letter("associate", "stage_failed")
 
     def burst(self):
+        """From a producer of its own, so that the feed goes on meanwhile."""
         self.detail, self.late_reports = "", self.late_reports + BURST
-        self._picture.extra.append(late_burst(self._airport))
-        time.sleep(2)
+        for _ in range(_BURST_PARTS):
+            messages = feed_messages(late_burst(self._airport, BURST // _BURST_PARTS), self._airport.site)
+            send(self._producer, self.fleet.cluster, *messages)
+        assert not self._producer.flush(60)

@@ -25,14 +25,14 @@ from streams.topology import STAGES
 from tests.chaos import audit
 from tests.chaos.airports import steady_airport
 from tests.chaos.fleet import Fleet
-from tests.chaos.live import assert_nothing_lost_or_doubled, live_feed
+from tests.chaos.live import Pace, assert_nothing_lost_or_doubled, live_feed
 from tests.chaos.random_faults import SHARES, Faults
 from tests.chaos.replicated import Brokers, Sentinels
 from tests.support.registry import schema_registry
 
 _SPARE_TRAFFIC_S = 600
 """For a run whose faults take longer than their turns."""
-_STEP_US, _CURRENT_S = 500_000, 5.0
+_PACE = Pace(head_start_s=-2, step_us=500_000, current_s=5.0)
 """So that it can share a machine, the feed comes in few batches, and a picture this late will do."""
 _MOST_GROWTH, _NOISE_MB = 0.05, 5.0
 """Memory is flat if the last quarter's median is within this share, or this much, of the second's."""
@@ -92,10 +92,11 @@ def soak(folder, duration_s, count, seed):
         attach_registry()
         prepare_registry()
         fleet = stack.enter_context(Fleet(brokers, [airport], folder))
-        with live_feed(fleet, has_telemetry=True, step_us=_STEP_US, current_s=_CURRENT_S) as picture:
+        with live_feed(fleet, has_telemetry=True, pace=_PACE) as picture:
             faults = Faults(fleet, picture, brokers, sentinels, registry, chance)
             samples = _inflict(faults, picture, kinds, duration_s)
             picture.wait_until_current()
+        picture.sent_reports += faults.late_reports
         found = list(_growth(samples))
         try:
             # Redis's replica may lack the last version, which the worker then writes again and tells of.
