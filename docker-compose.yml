@@ -111,7 +111,7 @@ services:
 
   feed:
     <<: *airside
-    command: [simulate, --live, --kafka, "kafka:19092"]
+    command: [simulate, --site, /etc/airside/site.toml, --live, --kafka, "kafka:19092"]
 
 volumes:
   kafka:

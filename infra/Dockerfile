@@ -6,11 +6,12 @@ COPY schemas /source/schemas
 COPY processors /source/processors
 COPY streams /source/streams
 RUN python -m venv /opt/airside \
-    && /opt/airside/bin/pip install --no-cache-dir -c /source/constraints.txt /source
+    && /opt/airside/bin/pip install --no-cache-dir -c /source/constraints.txt /source \
+    && cd /source/streams && cat simulator/demo_site.toml site_setup/live_timing.toml > /site.toml
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/airside /opt/airside
-COPY streams/simulator/demo_site.toml /etc/airside/site.toml
+COPY --from=build /site.toml /etc/airside/site.toml
 COPY streams/simulator/demo_map.geojson /etc/airside/demo_map.geojson
 RUN useradd --uid 10001 --create-home airside \
     && install -d -o airside /var/cache/airside /var/lib/airside

@@ -31,6 +31,7 @@ from streams.worker.ownership import checkpoint_of
 _BUSY_TARGETS, _BUSY_S = 2000, 60
 _SECOND_RADAR = '[sensors.smr2]\nkind = "smr"\nerror = { sigma_m = 6.0, tau_s = 28.0, offset_m = 10.0 }\n'
 _LAG_SPAN_S = 10
+_PEAK_MEMORY = f"A worker's peak memory at {_BUSY_TARGETS:,} targets, MB"
 _LIVE_TARGETS, _LIVE_S = 500, 50
 _WARM_UP_S = 10
 
@@ -77,9 +78,12 @@ def _shares(cores):
     return [Figure(f"    cores: {name}", share) for name, share in cores.items()]
 
 
-def _memory(pids):
+def _memory(pids, headline=""):
     peaks_mb = {stage: max(map(rig.peak_mb, its)) for stage, its in pids.items()}
-    return [Figure(f"    peak MB: {stage}", peak_mb, at_most=400) for stage, peak_mb in peaks_mb.items()]
+    return [
+        Figure(f"    peak MB: {stage}", peak_mb, at_most=400, headline=headline)
+        for stage, peak_mb in peaks_mb.items()
+    ]
 
 
 def _states(cluster, site, duration_s):
@@ -102,9 +106,15 @@ def _sustained(local, site_file, feed):
     with rig.workers(cluster, site_file, STAGES) as pids, rig.collected(_tick_ages(cluster, site)) as ages:
         meter = rig.Meter(pids | rig.servers(local))
         _, published_s = _publish_live(cluster, site, feed)
-        (_, cores), memory, (times_s, ages_s) = meter.read(), _memory(pids), np.array(ages).T
+        (_, cores), memory = meter.read(), _memory(pids, _PEAK_MEMORY)
+        times_s, ages_s = np.array(ages).T
     rate = len(published_s) / np.ptp(published_s)
-    yield Figure(f"Live through all stages, {_BUSY_TARGETS} targets: reports/s", rate, at_least=20_000)
+    yield Figure(
+        f"Live through all stages, {_BUSY_TARGETS} targets: reports/s",
+        rate,
+        at_least=20_000,
+        headline="Live through Kafka, all stages, reports/s",
+    )
     spans = np.minimum((times_s - published_s[0]) // _LAG_SPAN_S, _BUSY_S // _LAG_SPAN_S - 1)
     lags_s = [ages_s[spans == span].mean() for span in range(_BUSY_S // _LAG_SPAN_S)]
     for span, lag_s in enumerate(lags_s):
@@ -130,7 +140,7 @@ def _backlog(local, site_file, feed):
         _send(cluster, site, messages)
         for stage in stages:
             stage.await_tick(site, last_tick_us)
-        (ours_s, cores), memory = meter.read(), _memory(pids)
+        (ours_s, cores), memory = meter.read(), _memory(pids, _PEAK_MEMORY)
     yield Figure(
         "A backlog through all stages, with two fuse workers, reports/s", reports / ours_s, at_least=20_000
     )
@@ -230,7 +240,8 @@ def _live_delays(local, site_file, has_goals):
     for (name, delays_s), goal_s in zip(delays.items(), (0.3, 0.5), strict=True):
         median_s, worst_s = np.percentile(delays_s, [50, 99], method="higher")
         yield Figure(f"  published report to committed {name}, median of {len(delays_s):,}, s", median_s)
-        yield Figure("    99th percentile, s", worst_s, at_most=goal_s if has_goals else None)
+        goal = {"at_most": goal_s, "headline": f"Published report to committed {name}, 99 %, s"}
+        yield Figure("    99th percentile, s", worst_s, **goal if has_goals else {})
     yield from (*_shares(cores), *memory, *_states(cluster, site, _LIVE_S))
 
 

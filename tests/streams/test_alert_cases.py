@@ -26,6 +26,11 @@ def told(result):
     return [((alarm.time_us - START_US) / 1e6, alarm.kind, alarm.severity) for alarm in result.alarms]
 
 
+def told_by_the_second(result):
+    """A drafted site has a shorter tick, so its last before each limit is later in the same second."""
+    return [(time_s // 1, *rest) for time_s, *rest in told(result)]
+
+
 def drafted(folder, tmp_path, **tags):
     """The site that `airside init` writes, with more tags on the map's first feature."""
     chart = json.loads((CASES / folder / "map.geojson").read_text())
@@ -49,7 +54,7 @@ def test_init_finds_the_elevation_from_an_approach(tmp_path):
     assert site.origin.height_m == pytest.approx(
         (2550 - 600) * 0.3048, abs=15
     )  # the other cases begin at 600 ft
-    assert told(run_case("no_elevation", site, adsb="adsb.csv")[0]) == TOLD
+    assert told_by_the_second(run_case("no_elevation", site, adsb="adsb.csv")[0]) == TOLD
 
 
 @pytest.mark.parametrize("ele", ["1650 m", "5413 ft", "1650", "1,650 m", "5,413'", "1650,0", "1650 m AMSL"])
@@ -82,7 +87,7 @@ def test_a_map_with_latitude_and_longitude_swapped_is_refused():
 def test_a_runway_drawn_as_an_area(tmp_path):
     site = drafted("runway_as_area", tmp_path)
     assert [runway.name for runway in site_map(site).runways] == ["09/27"]
-    assert told(run_case("runway_as_area", site, adsb="adsb.csv")[0]) == TOLD
+    assert told_by_the_second(run_case("runway_as_area", site, adsb="adsb.csv")[0]) == TOLD
 
 
 def test_a_threshold_node_and_a_holding_position_line():

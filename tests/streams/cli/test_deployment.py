@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -15,6 +16,7 @@ from benchmarks.rigs.checkout import AIRSIDE, ROOT
 from benchmarks.rigs.cluster import committed, get, wait_for
 from streams.kafka.local_services import free_port
 from streams.simulator.scenario_file import DEMO_SITE
+from streams.site_setup.site_draft import LIVE_TIMING
 from streams.topology import STAGES
 from streams.worker import monitoring  # noqa: F401  registers the metrics
 from tests.chaos.replicated import SENTINEL_SETTINGS
@@ -81,11 +83,15 @@ def test_the_commands_of_compose_make_a_live_picture(services, tmp_path):
     cluster = type(services.cluster)(services.cluster.kafka, services.cluster.redis_url, "compose.")
     ports = {name: free_port() for name in OURS}
 
+    site_file = tmp_path / "site.toml"
+    site_file.write_text(DEMO_SITE.read_text() + LIVE_TIMING.read_text())
+    shutil.copy(DEMO_SITE.with_name("demo_map.geojson"), tmp_path)
+
     def local(text, name):
         changes = {
             "kafka:19092": cluster.kafka,
             "redis://redis:6379": cluster.redis_url,
-            "/etc/airside/site.toml": str(DEMO_SITE),
+            "/etc/airside/site.toml": str(site_file),
             "/var/lib/airside": str(tmp_path),
             "0.0.0.0": "127.0.0.1",
             "9464": str(ports[name]),

@@ -153,7 +153,8 @@ def test_zurich_goes_from_its_files_to_a_report_with_no_editing(tmp_path, monkey
     assert adsb["decoded"] == 17_132 == adsb["used"] + sum(adsb["dropped"].values())
     with (tmp_path / "out/tracks.csv").open() as file:
         addresses = [row["address"] for row in csv.DictReader(file)]
-    assert len(set(addresses)) == 10 and len(addresses) < 2 * 17_132  # so nothing fills 55 days of silence
+    tracked_s = len(addresses) * load_site(tmp_path / "site.toml").timing.tick_s
+    assert len(set(addresses)) == 10 and tracked_s < 2 * 17_132  # so nothing fills 55 days of silence
     assert (tmp_path / "out/report.html").stat().st_size > 10_000
 
 

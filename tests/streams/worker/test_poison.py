@@ -1,5 +1,7 @@
 """Nothing that a stage is given or makes stops it for good, on a real Kafka and Redis."""
 
+import os
+import signal
 import threading
 from collections import Counter
 from itertools import product
@@ -15,6 +17,7 @@ from schemas.codec.wire import wire_codec
 from schemas.records.surveillance import Status
 from schemas.records.times import US_PER_S
 from streams.topology import STAGES
+from streams.worker import probation
 from streams.worker.hosting import hosted
 from streams.worker.monitoring import Vitals
 from tests.support.feeds import aircraft, reports, run_batches, seconds, status, straight
@@ -75,6 +78,26 @@ def test_records_that_make_a_stage_fail_are_set_aside_and_change_nothing_else(cl
     assert {(it["reason"], it["topic"]) for it in letters} == {
         ("stage_failed", cluster.topic("sensors.mlat"))
     }
+
+
+def test_after_a_worker_died_at_once_a_record_that_ends_the_process_is_set_aside(cluster, monkeypatch):
+    good, process, own_pid = closed(aircraft(TAXI, 0, 10)), WatchedAssociation.process, os.getpid()
+
+    def crashing(stage, batch):
+        if POISON in batch.feed["address"] and os.getpid() != own_pid:
+            signal.raise_signal(signal.SIGKILL)
+        return process(stage, batch)
+
+    monkeypatch.setattr(WatchedAssociation, "process", crashing)
+    monkeypatch.setattr(probation, "PROBATION_S", 600)
+    probation.Probation(cluster.redis(), cluster.prefix, "associate", 0).before_work()  # and it never ends
+    publish(cluster, SITE, closed(good[:-3], reports("mlat", TAXI, 5, 6, address=POISON)))
+    with hosted(cluster, {"associate": Vitals()}, [SITE], threading.Event()):
+        wait_for(lambda: not cluster.lag("associate"), "the end")
+    (letter,) = committed(cluster, "dead-letters")
+    assert wire_codec().decode(letter["value"])[1]["address"] == "BAD001" and "SIGKILL" in letter["detail"]
+    assert sum(tally["count"] for tally in committed(cluster, "tallies")) == run_batches([good]).tally.total()
+    assert not cluster.redis().keys(f"{cluster.prefix}airside:probation:*")
 
 
 def test_a_state_on_which_every_record_fails_is_given_up_and_its_alarms_end(cluster, monkeypatch):
