@@ -44,6 +44,9 @@ from streams.topology import (
 )
 
 TIMEOUT_S = 10.0
+HURRIED = {"reconnect_backoff_ms": 20}
+"""A new client waits half of this for each broker that it needs. It is not for one that may have to wait for
+Kafka, which would try as often."""
 _FIRST_WAIT_S = 0.3
 _HINT = "`airside services start` starts a local one"
 _STAMPED, _BROKERS_STAMP = (*FEED_TOPICS, STATUS_TOPIC), {"message.timestamp.type": "LogAppendTime"}
@@ -87,7 +90,6 @@ class Cluster:
             "bootstrap.servers": self.kafka,
             "logger": _client_log,
             "socket.nagle.disable": True,
-            "reconnect.backoff.ms": 20,  # a new client waits half of this for each broker that it needs
             "reconnect.backoff.max.ms": 500,
             "retry.backoff.max.ms": 250,  # also how soon a partition's new leader is looked for
         }
@@ -103,7 +105,9 @@ class Cluster:
 
     def transactional_producer(self, transactional_id: str, **settings: Any) -> Producer:
         """Ready for a transaction. Any earlier holder of the id is fenced, and its transaction aborted."""
-        producer = self.producer(transactional_id=transactional_id, retry_backoff_ms=10, **settings)
+        producer = self.producer(
+            transactional_id=transactional_id, retry_backoff_ms=10, **HURRIED, **settings
+        )
         # Without a connection the client would sleep for 0.5 s. The first answer may come over the
         # bootstrap connection, which it then drops.
         for _ in range(2):
@@ -239,7 +243,7 @@ class Cluster:
 
     def workers(self, stage: str) -> dict[str, set[int]]:
         """The partitions of each member of the stage's group, by its client id."""
-        admin = self.admin()
+        admin = self.admin(**HURRIED)
         try:
             group = admin.describe_consumer_groups([self.group(stage)])[self.group(stage)].result(TIMEOUT_S)
         except KafkaException as error:

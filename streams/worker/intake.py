@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from schemas.errors import ServiceError
-from streams.kafka.cluster import NO_COORDINATOR_YET, TIMEOUT_S
+from streams.kafka.cluster import HURRIED, NO_COORDINATOR_YET, TIMEOUT_S
 from streams.kafka.messages import Item, Reader
 from streams.kafka.reading import Place, is_end
 from streams.topology import DEAD_LETTERS, INPUT_TOPICS, OUTPUT_TOPICS, STAGES
@@ -59,6 +59,7 @@ class Intake:
             retry_backoff_ms=20,  # how soon it asks again for offsets that an abort is about to release
             max_partition_fetch_bytes=1 << 17,
             error_cb=self._note_error,
+            **HURRIED,
         )
 
     def join(self, on_assign: _Callback, on_revoke: _Callback) -> None:

@@ -96,7 +96,8 @@ def test_after_a_worker_died_at_once_a_record_that_ends_the_process_is_set_aside
         wait_for(lambda: not cluster.lag("associate"), "the end")
     (letter,) = committed(cluster, "dead-letters")
     assert wire_codec().decode(letter["value"])[1]["address"] == "BAD001" and "SIGKILL" in letter["detail"]
-    assert sum(tally["count"] for tally in committed(cluster, "tallies")) == run_batches([good]).tally.total()
+    observed = committed(cluster, "observations")
+    assert sum(len(it["plots"]) for it in observed) == len(run_batches([good]).observations.plots) == 40
     assert not cluster.redis().keys(f"{cluster.prefix}airside:probation:*")
 
 
