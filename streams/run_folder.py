@@ -14,7 +14,7 @@ from schemas.records.catalog import Record
 from schemas.records.rows import Rows
 from streams.formats.archive.files import ALL_TIME, Span
 from streams.report.page import Report
-from streams.runner import Pipeline
+from streams.runner import Pipeline, gathered
 from streams.sinks.reports import ReportOutcomes, placed_verdicts, refused_reports
 from streams.sinks.sink import Sink
 from streams.sinks.staging import Staging
@@ -76,6 +76,8 @@ class RunFolder:
         feed, smoothing = source if feed is None else feed, self._smoothing(site)
         if not is_whole:
             feed = input_for(self.span, feed, smoothing.lookahead_us if smoothing else 0)
+        elif not is_paced:
+            feed = gathered(feed)
         try:
             with Staging() as staging:
                 with ExitStack() as stack:

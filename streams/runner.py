@@ -8,7 +8,8 @@ from itertools import islice
 
 from schemas.config.site import Site
 from schemas.records.batch import Batch, as_batch
-from schemas.records.rows import Rows
+from schemas.records.rows import Rows, join_rows
+from schemas.records.surveillance import FEED
 from streams.stages import build_stage
 from streams.topology import STAGES, check_routed
 
@@ -67,6 +68,22 @@ class Pipeline:
             check_routed(made)
             batch += made
         return batch
+
+
+def gathered(source: Iterable[Rows | Batch]) -> Iterator[Rows | Batch]:
+    """Feed rows in full batches, since each batch has a cost of its own. Any other batch passes as it is."""
+    held = FEED.blank(0)
+    for part in source:
+        if isinstance(part, Batch):
+            yield from [held, part] if len(held) else [part]
+            held = held[:0]
+            continue
+        held = join_rows([held, part])
+        if whole := len(held) - len(held) % _MAX_BATCH_ROWS:
+            yield held[:whole]
+            held = held[whole:]
+    if len(held):
+        yield held
 
 
 def _cut(source: Iterable[Rows | Batch]) -> Iterator[Batch]:
