@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.config.table import NotNegative, Positive, Table
+from schemas.config.tower import ControlledFlight, ScriptedClearance, Tower
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Metres = Annotated[float, Field(ge=-1e6, le=1e6)]
@@ -106,12 +107,28 @@ class Scenario(Table):
     duration_s: Annotated[float, Field(ge=10, le=14_400)] = 600.0
     traffic: Traffic = Traffic()
     scripted: list[Scripted] = Field(default_factory=list)
+    flights: Annotated[list[ControlledFlight], Field(max_length=200)] = Field(default_factory=list)
+    clearances: list[ScriptedClearance] = Field(default_factory=list)
+    tower: Tower = Tower()
     sensors: dict[str, TrueSensor] = Field(default_factory=dict)
     faults: list[Fault] = Field(default_factory=list)
 
+    @property
+    def target_count(self) -> int:
+        return len(self.scripted) + len(self.flights) + sum(n for _, n in self.traffic if isinstance(n, int))
+
+    @model_validator(mode="after")
+    def _names_each_flight_once(self) -> Self:
+        names = [flight.callsign for flight in self.flights]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"two flights have the callsign {twice[0]}")
+        if unknown := [it.callsign for it in self.clearances if it.callsign not in names]:
+            raise ValueError(f"a clearance is for {unknown[0]}, which is not among the flights")
+        return self
+
     @model_validator(mode="after")
     def _is_bounded(self) -> Self:
-        count = len(self.scripted) + sum(value for _, value in self.traffic if isinstance(value, int))
+        count = self.target_count
         if not 0 < count <= MAX_TARGETS:
             raise ValueError(f"there must be from 1 to {MAX_TARGETS} targets; there are {count}")
         return self

@@ -47,16 +47,19 @@ def simulate(
     site_file = site_file or scenarios.DEMO_SITE
     site = load_site(site_file)
     scenario_file = scenario_file or scenarios.DEMO_SCENARIO
+    scenario = scenarios.load_scenario(scenario_file)
     if out:
-        tables = [out / f"{name}.csv" for name in ("truth", *(() if kafka else site.sensors))]
+        inputs = () if kafka else (*site.sensors, *(output.PLANNING_FILES if scenario.flights else ()))
+        tables = [out / f"{name}.csv" for name in ("truth", *inputs)]
         refuse_overwriting(tables, [*site_inputs(site_file, site), scenario_file])
-    simulation = scenarios.simulate(scenarios.load_scenario(scenario_file), seed, site)
-    paths = {}
+    simulation = scenarios.simulate(scenario, seed, site)
+    paths, planning = {}, {}
     if kafka:
         _publish(simulation, kafka, prefix, live, site_file, out)
     elif out:
         with writing_to(out) as staging:
             paths = output.write_reports(simulation, out, staging.add)
+            planning = output.write_planning(simulation, out, staging.add)
             output.write_truth(simulation, staging.add(out / "truth.csv"))
     counts = ", ".join(f"{ledger.passed:,} of {name}" for name, ledger in simulation.ledgers)
     print(f"{len(simulation.fleet):,} targets for {simulation.scenario.duration_s:g} s. Reports: {counts}")
@@ -69,7 +72,8 @@ def simulate(
             print(f"Next, once the workers have caught up:\n  airside archive {cluster} --out {run}")
         else:
             files = " ".join(quote(f"{name}={path}") for name, path in paths.items())
-            print(f"Next:\n  airside run {site_and} --out {run} {files}")
+            flags = "".join(f"--{name} {quote(str(path))} " for name, path in planning.items())
+            print(f"Next:\n  airside run {site_and} --out {run} {flags}{files}")
         print(f"  airside evaluate {site_and} --truth {quote(str(out / 'truth.csv'))} {run}")
 
 
@@ -88,6 +92,7 @@ def writing_to(folder: Path) -> "Iterator[Staging]":
 def _publish(
     simulation: "Simulation", kafka: str, prefix: str, live: bool, site_file: Path, out: Path | None
 ) -> None:
+    from schemas.records.batch import Batch
     from streams.kafka.cluster import Cluster
     from streams.kafka.publishing import Publisher
     from streams.simulator import output
@@ -106,6 +111,7 @@ def _publish(
     stop = stop_on_signal() if live else threading.Event()
     pace = f" for {simulation.scenario.duration_s:g} s, or until Ctrl-C" if live else ""
     print(f"Publishing{pace}. Workers need --site {quote(str(site_file))}", flush=True)
+    publisher.publish(Batch.of(output.shifted_records(simulation.planning, shift_us)))
     for rows in output.live(simulation, shift_us, site) if live else simulation:
         publisher.publish(rows)
         if stop.is_set():

@@ -1,5 +1,6 @@
 """A simulation as files, or as a feed that keeps pace with the clock."""
 
+import csv
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
@@ -10,6 +11,7 @@ import numpy as np
 from processors.geometry.frames import LocalFrame
 from schemas.config.site import Site
 from schemas.errors import InputError
+from schemas.records.catalog import Record
 from schemas.records.rows import ABSENT, Rows, join_rows
 from schemas.records.surveillance import FEED, Status
 from schemas.records.times import US_PER_S
@@ -20,6 +22,13 @@ from streams.simulator.sensors import START_US, Simulation
 _COLUMNS = ("time", "lat", "lon", "address", "callsign", "track_number", "on_ground", "nic", "nacp")
 _MORE_COLUMNS = ("altitude_m", "target_class")
 _TRUTH_HEADER = "time,target,address,lat,lon,vx_mps,vy_mps,on_ground,required\n"
+PLANNING_FILES = {
+    "plans": (
+        "FlightPlan",
+        "time callsign address aircraft_type wake movement runway stand off_block_time landing_time",
+    ),
+    "clearances": ("Clearance", "time address callsign clearance runway route operator"),
+}
 _TRUTH_STRETCH_S = 60
 _PACE_US = US_PER_S // 20
 
@@ -66,18 +75,47 @@ def write_truth(simulation: Simulation, path: Path, shift_us: int = 0) -> None:
                 )
 
 
+def write_planning(simulation: Simulation, folder: Path, staged: Callable[[Path], Path]) -> dict[str, Path]:
+    """The tables that `airside run` takes with the flags of the same names, if there are such flights."""
+    paths = {}
+    for table, (name, columns) in PLANNING_FILES.items() if simulation.planning else ():
+        if not (records := simulation.planning[name]) and name == "FlightPlan":
+            continue
+        paths[table] = folder / f"{table}.csv"
+        with staged(paths[table]).open("w", encoding="utf-8", newline="") as file:
+            writer = csv.DictWriter(file, columns.split(), extrasaction="ignore", lineterminator="\n")
+            writer.writeheader()
+            for it in records:
+                writer.writerow(
+                    it | {key: iso_times(np.array([it[key]]))[0] for key in it if key.endswith("time")}
+                )
+    return paths
+
+
 def shift_to_now_us() -> int:
     """What moves a simulation's start to the next whole second."""
     return (int(time.time()) + 1) * US_PER_S - START_US
+
+
+def shifted(rows: Rows, shift_us: int) -> Rows:
+    rows = rows.copy()
+    rows["time_us"] += shift_us
+    rows["arrival_time_us"] += shift_us
+    return rows
+
+
+def shifted_records(records: dict[str, list[Record]], shift_us: int) -> dict[str, list[Record]]:
+    return {
+        name: [it | {key: it[key] + shift_us for key in it if key.endswith("time")} for it in own]
+        for name, own in records.items()
+    }
 
 
 def live(feed: Iterable[Rows], shift_us: int, site: Site) -> Iterator[Rows]:
     """The feed moved in time, as a gateway gives it: in steps, with heartbeats for the quiet sensors."""
     spoke_us, step_us = np.full(len(site.sensors), -np.inf), None
     for rows in filter(len, feed):
-        rows = rows.copy()
-        rows["time_us"] += shift_us
-        rows["arrival_time_us"] += shift_us
+        rows = shifted(rows, shift_us)
         step_us = step_us or int(rows["arrival_time_us"][0]) // _PACE_US * _PACE_US
         while len(rows):
             step_us += _PACE_US

@@ -8,6 +8,7 @@ from processors.geometry.airport_map import AirportMap
 from schemas.config.scenario import Scenario, TrueSensor
 from schemas.config.site import Site
 from schemas.errors import InputError
+from schemas.records.catalog import Record
 from schemas.records.rows import ABSENT, Rows, join_rows
 from schemas.records.surveillance import FEED, Status
 from schemas.records.times import US_PER_S
@@ -34,6 +35,8 @@ class Simulation:
         self.site, self.fleet, self._seed = site, Fleet(movers), seed
         self.scenario = scenario
         self.notes: list[str] = []
+        self.planning: dict[str, list[Record]] = {}
+        """The plans and clearances of its controlled flights, by the name of their record."""
         self.fraction_read = 0.0
         self._names = [name for name in site.sensor_names if site.sensors[name].kind != "telemetry"]
         self.ledgers = [(name, Ledger(f"simulated {name}")) for name in self._names]
@@ -44,8 +47,16 @@ class Simulation:
     @classmethod
     def of(cls, site: Site, scenario: Scenario, airport: AirportMap | None, seed: int) -> "Simulation":
         movers = scenario_traffic(scenario, airport, seed)
-        simulation = cls(site, movers, seed, scenario)
-        asked = len(scenario.scripted) + sum(count for _, count in scenario.traffic if isinstance(count, int))
+        planning: dict[str, list[Record]] = {}
+        if scenario.flights:
+            from streams.simulator.tower import Controller  # slow to import
+
+            if airport is None:
+                raise InputError("flights need a site with a map")
+            controlled, planning = Controller(site, airport, scenario).play()
+            movers += controlled
+        simulation, asked = cls(site, movers, seed, scenario), scenario.target_count
+        simulation.planning = planning
         if left_out := asked - sum(not mover.is_ghost for mover in movers):
             simulation.notes.append(f"{left_out} of {asked} targets found no room before the scenario's end.")
         return simulation
