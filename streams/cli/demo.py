@@ -18,21 +18,24 @@ def demo(
     host: Host = HOST,
     port: Port = PORT,
 ) -> None:
-    """Run a simulated airport through spoofing and jamming. It says what was caught."""
+    """Run a simulated airport through spoofing, jamming and wrong clearances.
+
+    It says what was caught.
+    """
     from streams.cli.running import run_to_folder
     from streams.cli.terminal import announce_compilation
     from streams.run_folder import RunFolder
     from streams.simulator.caught import Caught
-    from streams.simulator.scenario_file import DEMO_SCENARIO, load_scenario, simulate
+    from streams.simulator.demo import Demo, TowerLog
     from streams.sinks.provenance import provenance
 
     page = live_page(live, host, port, speed)
     announce_compilation()
-    simulation = simulate(load_scenario(DEMO_SCENARIO), seed)
-    caught = Caught(simulation)
+    simulation = Demo(seed)
+    caught, log = Caught(simulation.faults), TowerLog()
     folder, made = (
         RunFolder(out, table_format.value, reports, smooth),
         provenance(simulation.site, [], demo_seed=seed),
     )
-    run_to_folder(simulation.site, simulation, folder, made, [caught], page)
-    print("", *caught.lines(), sep="\n")
+    run_to_folder(simulation.site, simulation, folder, made, [caught, log], page)
+    print("", *caught.lines(), *log.lines(), sep="\n")

@@ -22,7 +22,7 @@ from streams.formats.site_file import load_site
 from streams.formats.tables.typed_times import iso_time_us
 from streams.review.conversion import archive_batches, archived_records, file_batches, save
 from streams.review.time_table import TimeTable
-from streams.simulator.scenario_file import DEMO_SCENARIO, load_scenario, simulate
+from streams.simulator.demo import Demo
 from streams.sinks.provenance import checksum
 from streams.sinks.table_files import FORMATS
 from streams.sinks.table_schemas import GIVEN_TABLES
@@ -211,7 +211,7 @@ class StoredRun:
         if is_archive(self._folder / INPUT_FOLDER):
             return archived_input(self._folder / INPUT_FOLDER, self.site)
         if "demo_seed" in options:
-            return simulate(load_scenario(DEMO_SCENARIO), options["demo_seed"])
+            return Demo(options["demo_seed"])
         if entries := self._inputs("slice"):
             return archived_input(self._unpacked(entries[0]) / INPUT_FOLDER, self.site)
         if not (

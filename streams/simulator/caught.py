@@ -45,6 +45,7 @@ class Caught(AbstractContextManager["Caught"]):
 
     def lines(self) -> Iterator[str]:
         tracks, truth = join_rows(self._tracks), self._simulation.truth()
+        tracks = tracks[tracks["time_us"] <= truth["time_us"].max()]  # the demo goes on with other traffic
         if not len(tracks):
             return
         truth = truth[truth["time_us"] <= tracks["time_us"].max()]  # the run may have been stopped early

@@ -71,8 +71,7 @@ class Simulation:
         stretch_s = int(np.clip(_STRETCH_TARGET_S / len(self.fleet), 1, 120))
         for start_s in np.arange(0, scenario.duration_s, stretch_s):
             end_s = min(start_s + stretch_s, scenario.duration_s)
-            beats = self._statuses(np.arange(start_s, end_s) + 1e-3, Status.HEARTBEAT)
-            beats["status"][self._is_working(beats)] = Status.OPERATIONAL
+            beats = self.heartbeats(start_s, end_s)
             held = join_rows([held, beats, *(observer.until(end_s) for observer in observers)])
             held = held.take(np.argsort(held["arrival_time_us"], kind="stable"))
             due = int(np.searchsorted(held["arrival_time_us"], START_US + end_s * US_PER_S))
@@ -83,6 +82,11 @@ class Simulation:
             self.fraction_read = end_s / scenario.duration_s
             yield rows
         yield self._statuses(np.array([scenario.duration_s + _CLOSING_S]), Status.FEED_ENDED)
+
+    def heartbeats(self, start_s: float, end_s: float) -> Rows:
+        beats = self._statuses(np.arange(start_s, end_s) + 1e-3, Status.HEARTBEAT)
+        beats["status"][self._is_working(beats)] = Status.OPERATIONAL
+        return beats
 
     def truth(self, start_s: float = 0.0, end_s: float = np.inf) -> Rows:
         """Every real target at each whole second from `start_s`, up to but not including `end_s`."""
