@@ -135,7 +135,8 @@ class Pilot:
             last = read_route(self._router.places, text)[-1:]
             end = self.end if all(isinstance(place, Taxiway) for place in last) else None
             self._route = resolve(self._router, text, self.spot, end).to_holding_point()
-            self._holding = self._route.points[-1] if end else self._holding
+            if end or self._ends_at_own_runway(self._route):
+                self._holding = self._route.points[-1]
             self._has_taxied, self._is_entering = True, False
             self._go_on(0.0)
         elif order.kind == "cancel":
@@ -144,6 +145,10 @@ class Pilot:
             self.runways_held[runway] = order.kind
             if order.kind == "cross" and self._route:
                 self._go_on(self._done_m)
+
+    def _ends_at_own_runway(self, route: Route) -> bool:
+        guarded = [hold.runway for at_m, hold in route.holds if at_m > route.length_m - _SHORT_OF_M]
+        return isinstance(self.end, RunwayEnd) and self.end.runway in guarded
 
     def _cancel(self, runway: int | None) -> None:
         """A roll that has begun goes on, and so does a landing that is too low to give up."""
@@ -190,21 +195,19 @@ class Pilot:
         is_tail_first = isinstance(self.start, Stand) and not (self._has_taxied or self.flight.vehicle)
         self.states.append(np.array([*taxiing.place, 0.0, taxiing.heading_rad + math.pi * is_tail_first]))
         self.is_done = self._is_home and self._standing_s > _PARKED_S + SHUTDOWN_S
-        for runway, kind in list(self.runways_held.items()):
-            entries = self._route.entries if self._route and kind == "cross" else ()
-            is_over = kind == "land" or (
-                kind == "cross"
-                and all(
-                    it.runway != runway
-                    or it.leave_m < self._done_m
-                    or it.hold_m > self._done_m + 2 * _ASK_WITHIN_M
-                    for it in entries
-                )
-            )
-            if is_over and self._aside_m(runway, taxiing.place) > _CLEAR_M:
-                del self.runways_held[runway]
+        self.runways_held = {
+            at: kind for at, kind in self.runways_held.items() if not self._has_left(at, kind)
+        }
         if isinstance(self.end, RunwayEnd) and taxiing.has_arrived:
             self._depart(self.end)
+
+    def _has_left(self, runway: int, kind: str) -> bool:
+        if kind not in ("land", "cross") or self._aside_m(runway, self._taxiing.place) <= _CLEAR_M:
+            return False
+        entries = self._route.entries if self._route else ()
+        return kind == "land" or any(
+            it.runway == runway and 0 < self._done_m - it.leave_m < 3 * _CLEAR_M for it in entries
+        )
 
     def _depart(self, end: RunwayEnd) -> None:
         runway, held = self._runways[end.runway], self.runways_held.get(end.runway)
