@@ -84,6 +84,7 @@ class Places:
                 plain(e.name): Taxiway(e.name) for e in graph.edges if e.kind in ("taxiway", "taxilane")
             },
         }
+        self._stands = {stand.name.upper(): stand for stand in graph.stands}
         for named in self._named.values():
             named.pop("", None)
 
@@ -112,7 +113,7 @@ class Places:
         """A name that both a runway and a stand have is the runway's, unless the other end is a runway."""
         first, last = (self.place(text, _ENDS) for text in (start, end))
         if isinstance(first, RunwayEnd) and isinstance(last, RunwayEnd):
-            stands = [self.find(text, ("stand",)) for text in (start, end)]
+            stands = [self._stands.get(text.strip().upper()) for text in (start, end)]
             first, last = (stands[0], last) if stands[0] else (first, stands[1] or last)
         return replace(first, heading_deg=heading_deg) if isinstance(first, Spot) else first, last
 

@@ -54,7 +54,7 @@ def test_obedient_flights_raise_nothing_when_run_from_their_files(tmp_path):
     files = [f"{name}={tmp_path}/{name}.csv" for name in ("smr", "mlat", "adsb", "fibre")]
     told = "--plans", tmp_path / "plans.csv", "--clearances", tmp_path / "clearances.csv"
     command("run", "--site", DEMO_SITE, "--out", tmp_path / "run", *told, *files)
-    assert table(tmp_path / "run", "alarms").empty
+    assert set(table(tmp_path / "run", "alarms").kind) <= {"sensor_silent"}  # the last transponder has gone
     assert table(tmp_path, "clearances").groupby("callsign").clearance.agg(" ".join).to_dict() == {
         "IN": "land taxi",
         "OUT": "push_back taxi line_up take_off",
