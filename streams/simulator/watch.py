@@ -28,6 +28,7 @@ class Watch:
         self._advice: dict[str, tuple[int, Record]] = {}
         self._last_runways: dict[str, str | None] = {}
         """By callsign: that of the latest clearance, if it was for one."""
+        self._advised: set[int] = set()
         self._busy_until_s = 0
 
     def orders(
@@ -52,7 +53,8 @@ class Watch:
                     yield time_s + _NEW_ROUTE_S, pilot, Order("taxi")
         for advice in batch.by_name.get("Advice", ()):
             since_s, _ = self._advice.pop(advice["advice_id"], (time_s, None))
-            if advice["kind"].startswith(("taxi_", "continue")) and not advice["has_ended"]:
+            is_release = advice["kind"] == "continue" and self._advised.issuperset(advice["track_ids"])
+            if (is_release or advice["kind"].startswith("taxi_")) and not advice["has_ended"]:
                 self._advice[advice["advice_id"]] = since_s, advice
         yield from self._first_option(time_s)
 
@@ -64,17 +66,11 @@ class Watch:
         if ripe and time_s >= self._busy_until_s:
             self._busy_until_s = time_s + _ADVICE_S
             urgent = min(ripe, key=lambda it: math.inf if it["in_s"] is None else it["in_s"])
-            for clearance in urgent["options"][0]["clearances"]:
-                for pilot in self._pilots.values():
-                    if (
-                        clearance["address"] == f"{pilot.address:06X}"
-                        or clearance["track_id"] == pilot.address
-                    ):
-                        yield (
-                            time_s + 1,
-                            pilot,
-                            Order(clearance["clearance"], clearance["runway"], clearance["route"]),
-                        )
+            pilots = {pilot.flight.callsign: pilot for pilot in self._pilots.values()}
+            for it in urgent["options"][0]["clearances"]:
+                if pilot := pilots.get(it.get("callsign")) or self._pilots.get(it.get("track_id")):
+                    self._advised.add(pilot.address)
+                    yield time_s + 1, pilot, Order(it["clearance"], it.get("runway"), it.get("route"))
 
     def _tracks(self, time_s: int, pilots: Sequence[Pilot]) -> Rows:
         tracks = TRACK.blank(len(pilots))
