@@ -22,7 +22,7 @@ from streams.simulator.taxiing import Taxiing
 
 _TAXI_MPS, _CALL_S, _PUSH_M, _PARKED_S = 9.0, 10.0, 70.0, 15.0
 _SHORT_OF_M, _ASK_WITHIN_M, _THERE_M = 10.0, 80.0, 40.0
-_BEFORE_EXIT_M, _LINE_UP_M, _ROLL_ON_M = 60.0, 70.0, 80.0
+_BEFORE_EXIT_M, _LINE_UP_M, _ROLL_ON_M = 60.0, 70.0, 20.0
 _CLEAR_M, _DECISION_HEIGHT_M, _CLIMBED_M = 100.0, 45.0, 150.0
 """From a runway's centre line; and the heights at which a landing is given up, and a runway is left."""
 
