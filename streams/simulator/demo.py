@@ -7,6 +7,7 @@ from functools import cached_property
 from processors.planning.clearances import kinds as clearance_kinds
 from processors.planning.resolution import kinds as conflict_kinds
 from schemas.records.batch import Batch
+from schemas.records.catalog import Record
 from schemas.records.rows import Rows
 from schemas.records.surveillance import Alarm, AlarmState, Status
 from schemas.records.times import US_PER_S
@@ -56,16 +57,18 @@ class Demo:
 
 
 class TowerLog(AbstractContextManager["TowerLog"]):
-    """The alerts about clearances that a run raised, and how long each lasted."""
+    """The alerts about clearances that a run raised, and how each was resolved."""
 
     def __init__(self) -> None:
         self._raised: list[Alarm] = []
         self._cleared_us: dict[str, int] = {}
+        self._given: list[Record] = []
 
     def __exit__(self, *_: object) -> None:
         pass
 
     def write(self, batch: Batch) -> None:
+        self._given += batch.by_name.get("Clearance", ())
         for alarm in batch.alarms:
             if alarm.state == AlarmState.RAISED and alarm.kind in _KINDS:
                 self._raised.append(alarm)
@@ -73,12 +76,18 @@ class TowerLog(AbstractContextManager["TowerLog"]):
                 self._cleared_us.setdefault(alarm.alarm_id, alarm.time_us)
 
     def lines(self) -> Iterator[str]:
-        for at, alarm in enumerate(self._raised):
-            if not at:
-                yield from ("", "With flight plans and clearances")
+        if self._raised:
+            yield from ("", "With flight plans and clearances")
+        for alarm in self._raised:
             minutes, seconds = divmod((alarm.time_us - START_US) // US_PER_S, 60)
-            cleared_us = self._cleared_us.get(alarm.alarm_id)
-            end = (
-                f"Over after {(cleared_us - alarm.time_us) / US_PER_S:.0f} s" if cleared_us else "Still open"
-            )
-            yield f"  12:{minutes:02}:{seconds:02}  {alarm.text.rstrip('.')} ({alarm.kind}). {end}."
+            yield f"  12:{minutes:02}:{seconds:02}  {alarm.text.rstrip('.')} ({alarm.kind}). {self._end(alarm)}"
+
+    def _end(self, alarm: Alarm) -> str:
+        if (cleared_us := self._cleared_us.get(alarm.alarm_id)) is None:
+            return "It is still open."
+        taken = f"{(cleared_us - alarm.time_us) / US_PER_S:.0f} s"
+        for it in self._given:
+            if alarm.time_us < it["time"] <= cleared_us and it["callsign"] in alarm.text:
+                what = "its clearance cancelled" if it["clearance"] == "cancel" else "a new taxi clearance"
+                return f"Resolved in {taken}: {it['callsign']} had {what}."
+        return f"It ended after {taken}."

@@ -6,8 +6,9 @@ import re
 import numpy as np
 import shapely
 
-from processors.geometry.polylines import resampled
+from processors.geometry.polylines import bearings_deg, resampled, turns_deg
 from processors.geometry.taxiways import Stand
+from processors.planning.routing.choices import named_arcs
 from processors.planning.routing.places import HoldingPoint, Place, Places, RouteError, Spot, Taxiway
 from processors.planning.routing.route import Route
 from processors.planning.routing.router import Router
@@ -17,6 +18,7 @@ _FILLERS = frozenset(["taxi", "via", "to", "then", "and", "at", "on", "left", "r
 _ON_THE_WAY, _AT_THE_END = ("taxiway", "hold", "stand", "runway"), ("hold", "runway", "stand", "taxiway")
 _LONGEST_NAME_WORDS, _MOST_PLACES = 5, 60
 _SAME_WAY_M, _STEP_M, _MOST_WAYPOINTS = 12.0, 10.0, 12
+_PASSED_M = 150.0
 _SAME_LENGTH_M, _WAYPOINTS_APART_M = 40.0, 50.0
 
 
@@ -47,7 +49,26 @@ def resolve(router: Router, text: str, start: Place, end: Place | None = None) -
         end = via.pop()
     if end is None:
         raise RouteError("the route names no place to go to")
-    return router.route(start, end, via, as_told=True)
+    route = router.route(start, end, via, as_told=True)
+    while via and _is_just_behind(router, via[0], start):
+        onward = router.route(start, end, via := via[1:], as_told=True)
+        if onward.length_m < route.length_m - _PASSED_M:
+            route = onward
+    return route
+
+
+def _is_just_behind(router: Router, place: Place, start: Place) -> bool:
+    """A clearance takes a while to give. A place that was passed meanwhile is not to be gone back to."""
+    if not isinstance(start, Spot) or start.heading_deg is None or not isinstance(place, Spot | Taxiway):
+        return False
+    here, graph = shapely.Point(start.x_m, start.y_m), router.graph
+    if isinstance(place, Spot):
+        shapes = [shapely.Point(place.x_m, place.y_m)]
+    else:
+        shapes = graph.shapes[np.flatnonzero(named_arcs(graph, place)[::2])]
+    link = min(shapely.shortest_line(here, shapes), key=shapely.length)
+    bearing_deg = bearings_deg(np.diff(shapely.get_coordinates(link), axis=0)[0])
+    return bool(link.length < _PASSED_M and turns_deg(start.heading_deg, bearing_deg) > 90)
 
 
 def describe(router: Router, route: Route, start: Place, end: Place | None = None) -> str:

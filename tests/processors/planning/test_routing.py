@@ -129,6 +129,12 @@ def test_a_clearance_is_followed_as_it_is_worded(text):
     assert names(resolve(router(), text, WEST, EAST)) == ["Link 1", "Bravo", "Link 2", "A", "Link 3"]
 
 
+def test_a_place_that_was_passed_while_the_clearance_was_given_is_not_gone_back_to():
+    it = router()
+    for text in ("Link 1 A", f"{it.places.name(Spot(20, 400))} A"):
+        assert resolve(it, text, Spot(60, 400, 90), EAST).length_m == pytest.approx(2940 + 100, abs=1)
+
+
 def test_a_clearance_may_go_against_a_one_way_rule():
     assert "A" in names(resolve(router(oneway="-1"), "A", WEST, EAST))
 
