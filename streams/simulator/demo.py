@@ -80,7 +80,8 @@ class TowerLog(AbstractContextManager["TowerLog"]):
             yield from ("", "With flight plans and clearances")
         for alarm in self._raised:
             minutes, seconds = divmod((alarm.time_us - START_US) // US_PER_S, 60)
-            yield f"  12:{minutes:02}:{seconds:02}  {alarm.text.rstrip('.')} ({alarm.kind}). {self._end(alarm)}"
+            yield f"  12:{minutes:02}:{seconds:02}  {alarm.text.rstrip('.')} ({alarm.kind})."
+            yield f"{'':12}{self._end(alarm)}"
 
     def _end(self, alarm: Alarm) -> str:
         if (cleared_us := self._cleared_us.get(alarm.alarm_id)) is None:

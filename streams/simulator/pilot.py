@@ -193,7 +193,9 @@ class Pilot:
         taxiing.step(STEP_S, others)
         self._standing_s = 0.0 if taxiing.speed_mps else self._standing_s + STEP_S
         is_tail_first = isinstance(self.start, Stand) and not (self._has_taxied or self.flight.vehicle)
-        self.states.append(np.array([*taxiing.place, 0.0, taxiing.heading_rad + math.pi * is_tail_first]))
+        swung = min(self._standing_s / _CALL_S, 1.0) if self._pushed_m else 0.0  # the tug turns it round
+        nose_rad = taxiing.heading_rad + math.pi * (1 - swung) * is_tail_first
+        self.states.append(np.array([*taxiing.place, 0.0, nose_rad]))
         self.is_done = self._is_home and self._standing_s > _PARKED_S + SHUTDOWN_S
         self.runways_held = {
             at: kind for at, kind in self.runways_held.items() if not self._has_left(at, kind)
