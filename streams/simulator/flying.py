@@ -17,7 +17,7 @@ _GO_AROUND_S = 70.0
 
 def along(runway: Runway, end: int) -> Floats:
     """The unit vector of a movement that begins at that end."""
-    return np.array(runway.direction) * (1 - 2 * end)
+    return np.asarray(np.multiply(runway.direction, 1 - 2 * end))
 
 
 def landing(runway: Runway, end: int, slowed_at: Floats) -> Motion:

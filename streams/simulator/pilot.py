@@ -78,7 +78,8 @@ class Pilot:
 
     @property
     def spot(self) -> Spot:
-        return Spot(*self._taxiing.place, (90 - math.degrees(self._taxiing.heading_rad)) % 360)
+        x_m, y_m = self._taxiing.place.tolist()
+        return Spot(x_m, y_m, (90 - math.degrees(self._taxiing.heading_rad)) % 360)
 
     @property
     def on_taxiway(self) -> Taxiing | None:
