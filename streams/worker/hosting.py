@@ -17,7 +17,7 @@ from confluent_kafka import KafkaError, KafkaException
 from schemas.config.site import Site
 from schemas.errors import ServiceError
 from schemas.records.batch import Batch
-from streams.kafka.cluster import Cluster
+from streams.kafka.cluster import Cluster, in_background
 from streams.kafka.registry import prepare_registry
 from streams.kafka.row_codec import load_kernels
 from streams.kafka.site_files import Numbering
@@ -85,6 +85,8 @@ def run_worker(
     client = cluster.redis()
     while not stop.is_set():
         worker = None
+        # The last worker's clients and their threads are held in cycles, and a sweep is rarely due by itself.
+        in_background(gc.collect)
         try:
             prepare_registry()
             job.sites = {site.name: site for site in numbering.sites()}

@@ -71,9 +71,10 @@ class Picture:
         wait_for(times_s, "a whole tick")
         return min(times_s())
 
-    def gap_s(self, fault, for_s):
+    def gap_s(self, fault, for_s, is_current=False):
         """The longest wait between two whole ticks, from just before a fault until `for_s` after it."""
-        self.wait_until_current()
+        if not is_current:
+            self.wait_until_current()
         first_s = max(self.whole_at_s)
         fault()
         self.next_whole(time.time() + for_s)

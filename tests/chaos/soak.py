@@ -30,7 +30,7 @@ from tests.chaos.random_faults import SHARES, Faults
 from tests.chaos.replicated import Brokers, Sentinels
 from tests.support.registry import schema_registry
 
-_SPARE_TRAFFIC_S = 600
+_SPARE_TRAFFIC_S = 1800
 """For a run whose faults take longer than their turns."""
 _PACE = Pace(head_start_s=-2, step_us=500_000, current_s=5.0)
 """So that it can share a machine, the feed comes in few batches, and a picture this late will do."""
@@ -62,14 +62,14 @@ def _inflict(faults, picture, kinds, duration_s):
     """Each in its turn, once the picture has got over the last. Returns the memory after each."""
     began_s, gaps_s, samples = time.monotonic(), defaultdict(list), []
     for number, kind in enumerate(kinds, 1):
-        gap_s = picture.gap_s(getattr(faults, kind), 0)
+        gap_s = picture.gap_s(getattr(faults, kind), 0, is_current=True)
         faults.mend()
         gaps_s[kind].append(gap_s)
         samples.append(_memory_mb(faults.elders, faults.fleet.cluster))
         told = f"{number} {kind} {faults.detail}: gap {gap_s:.1f} s, {sum(samples[-1].values()):.0f} MB"
         print(time.strftime("%T"), told, flush=True)
         time.sleep(max(began_s + duration_s * number / len(kinds) - time.monotonic(), 0))
-    print(f"{len(kinds)} faults in {(time.monotonic() - began_s) / 60:.1f} minutes")
+    print(f"{len(samples)} faults in {(time.monotonic() - began_s) / 60:.1f} minutes")
     for kind, its in sorted(gaps_s.items()):
         print(f"{kind:18}{len(its):4} times; gap: median {np.median(its):.1f} s, longest {max(its):.1f} s")
     return samples

@@ -1,6 +1,8 @@
 """What a worker finds when it takes over, on a real Kafka and Redis: state or input gone, or an error."""
 
 import threading
+import time
+import weakref
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
@@ -10,9 +12,11 @@ from confluent_kafka import TopicPartition
 
 from benchmarks.rigs.cluster import closed, committed, drain, publish, wait_for
 from benchmarks.rigs.small_airport import SITE, T0_US
+from schemas.errors import ServiceError
 from schemas.records.times import US_PER_S
 from streams.topology import STAGES
 from streams.worker.hosting import hosted
+from streams.worker.loop import Worker
 from streams.worker.monitoring import Vitals
 from tests.support.feeds import aircraft, moved, run_batches, straight
 
@@ -88,6 +92,21 @@ def test_a_redis_error_during_a_take_over_is_waited_out_and_deleted_input_is_tol
         outcome.result()
     with working(cluster, ["associate"]):
         wait_for(lambda: "to 14 before associate had processed them" in caplog.text, "the warning", 30)
+
+
+def test_starting_again_leaves_no_kafka_clients_behind(cluster, monkeypatch):
+    workers = []
+
+    def failing(worker):
+        workers.append(weakref.ref(worker))
+        if len(workers) <= 3:
+            raise ServiceError("a fault of Kafka's")
+        time.sleep(0.05)
+
+    monkeypatch.setattr(Worker, "work_once", failing)
+    with working(cluster, ["associate"]):
+        wait_for(lambda: len(workers) > 3, "three restarts")
+        wait_for(lambda: not any(held() for held in workers[:3]), "their workers to be freed", 10)
 
 
 def test_topics_can_be_read_as_soon_as_they_are_created(cluster):
