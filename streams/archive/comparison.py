@@ -1,6 +1,7 @@
 """What differs between two runs. Track ids are not compared, since one change renumbers all that follow."""
 
 import csv
+import json
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -21,6 +22,12 @@ SAME_TARGET_M = 100.0
 """Two runs' positions at one time are of one target only if they are nearer than this."""
 SAME_PLACE_M = 0.02
 """A CSV table rounds positions, so that less than this is no difference."""
+_PLANNING_FIELDS = {
+    "flights": ("address", "callsign", "aircraft_type", "wake", "runway", "stand", "limit"),
+    "routes": ("address", "callsign", "state", "destination", "route"),
+    "advice": ("kind",),
+}
+"""What is compared of the tables that only a run with plans or clearances has."""
 
 
 def _records(run: Path, table: str, site: str | None) -> Iterator[Record]:
@@ -50,7 +57,7 @@ def _stored(run: Path, table: str) -> Iterator[Any]:
         from pyarrow.parquet import ParquetFile
 
         yield from (record for batch in ParquetFile(path).iter_batches() for record in batch.to_pylist())
-    else:
+    elif table not in _PLANNING_FIELDS:
         raise InputError(f"{run} is neither an archive nor the folder of a run: it has no {table} table")
 
 
@@ -60,6 +67,7 @@ class Run:
         self.track_ids: set[int] = set()
         self.verdicts: dict[tuple[int, str], list[str]] = defaultdict(list)
         self.alarms: dict[tuple[int, str, str], list[str]] = defaultdict(list)
+        self.planning: dict[str, Counter[tuple[object, ...]]] = {}
         try:
             for track in _records(path, "tracks", site):
                 self.places[track["time"]].append((float(track["x_m"]), float(track["y_m"])))
@@ -69,17 +77,42 @@ class Run:
             for alarm in _records(path, "alarms", site):
                 if alarm["state"] == "raised":
                     self.alarms[alarm["time"], alarm["kind"], alarm["sensor"] or ""].append(alarm["text"])
+            for table in _PLANNING_FIELDS:
+                self.planning[table] = Counter(_gist(table, it) for it in _records(path, table, site))
         except (OSError, KeyError, ValueError, TypeError, EOFError, csv.Error) as error:
             raise InputError(f"{path} has a table that is not as Airside wrote it: {error!r:.200}") from None
+
+
+def _gist(table: str, record: Record) -> tuple[object, ...]:
+    listed = record.get("clearances") or record.get("options") or []
+    parts = json.loads(listed) if isinstance(listed, str) else listed
+    words = (part.get(name) for part in parts for name in ("clearance", "runway", "action"))
+    return record["time"], *(record[name] or None for name in _PLANNING_FIELDS[table]), *words
+
+
+def _compare_planning(first: Run, second: Run) -> dict[str, Any]:
+    pairs = ((table, first.planning[table], second.planning[table]) for table in _PLANNING_FIELDS)
+    return {
+        table: {
+            "records": [one.total(), other.total()],
+            "only_first": (one - other).total(),
+            "only_second": (other - one).total(),
+        }
+        for table, one, other in pairs
+        if one or other
+    }
 
 
 def compare_runs(first: Run, second: Run) -> dict[str, Any]:
     tracks, verdicts = _compare_tracks(first, second), _compare_verdicts(first, second)
     alarms = {"only_first": _only_in(first, second), "only_second": _only_in(second, first)}
     differences = [tracks["moved"], tracks["only_first"], tracks["only_second"], verdicts["changed"]]
+    planning = _compare_planning(first, second)
+    differences += [it["only_first"] + it["only_second"] for it in planning.values()]
     same = not any([*differences, *alarms.values()]) and len(set(tracks["tracks"])) == 1
     raised = [sum(map(len, run.alarms.values())) for run in (first, second)]
-    return {"same": same, "tracks": tracks, "verdicts": verdicts, "alarms": {"raised": raised} | alarms}
+    found = {"same": same, "tracks": tracks, "verdicts": verdicts, "alarms": {"raised": raised} | alarms}
+    return found | ({"planning": planning} if planning else {})
 
 
 def _compare_tracks(first: Run, second: Run) -> dict[str, Any]:

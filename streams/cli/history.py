@@ -148,7 +148,7 @@ def compare(
     site_name: Annotated[str | None, Option(help="The site, if an archive holds several.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Show how two runs' tracks, verdicts and alarms differ. The exit code is 3 if they do."""
+    """Show how two runs' tracks, verdicts, alarms and flights differ. The exit code is 3 if they do."""
     from streams.archive.comparison import Run, compare_runs
 
     runs = Run(first, site_name), Run(second, site_name)
@@ -170,7 +170,11 @@ def _comparison_lines(found: dict[str, Any]) -> list[str]:
         "alarms raised": alarms["raised"],
     }
     lines = [f"{'':18}{'first':>12}{'second':>12}"]
-    lines += [f"{label:18}{pair[0]:12,}{pair[1]:12,}" for label, pair in counts.items()] + [""]
+    lines += [f"{label:18}{pair[0]:12,}{pair[1]:12,}" for label, pair in counts.items()]
+    for table, own in found.get("planning", {}).items():
+        pairs = (table, own["records"]), ("  with no partner", (own["only_first"], own["only_second"]))
+        lines += [f"{label:18}{pair[0]:12,}{pair[1]:12,}" for label, pair in pairs]
+    lines.append("")
     if tracks["moved"]:
         spread = ", ".join(f"{name} {metres:g} m" for name, metres in tracks["apart_m"].items())
         lines.append(f"{tracks['moved']:,} track updates moved. Over all pairs: {spread}")

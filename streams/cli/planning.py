@@ -84,10 +84,10 @@ def clear(
     )
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
-    if not force and any(caution.kind == "clearance_conflict" for caution in cautions):
-        if not (sys.stdin.isatty() and confirm("Give it all the same?", err=True)):
-            raise InputError("it conflicts, and was not sent. To give it all the same, add --force")
-        record["time"] = given_us or time.time_ns() // 1000
+    is_doubted = not force and any(caution.kind == "clearance_conflict" for caution in cautions)
+    if is_doubted and not (sys.stdin.isatty() and confirm("Give it all the same?", err=True)):
+        raise InputError("it conflicts, and was not sent. To give it all the same, add --force")
+    record["time"] = given_us or time.time_ns() // 1000
     publisher.publish(Batch(records={"Clearance": [record]}))
     publisher.finish([])
     words = " ".join(filter(None, (record["clearance"], record["runway"])))

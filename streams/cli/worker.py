@@ -33,7 +33,9 @@ def worker(
     site_files: SiteFiles,
     stages: Annotated[
         list[str] | None,
-        Argument(metavar="STAGE", help="associate, fuse, guard, navigate or land; by default all."),
+        Argument(
+            metavar="STAGE", help="associate, fuse, guard, clear, guide, navigate or land; by default all."
+        ),
     ] = None,
     http: Annotated[
         str | None,

@@ -28,7 +28,7 @@ def _plain(name: str, value: Any) -> Any:
         return {key: _plain(key, item) for key, item in value.items()}
     if isinstance(value, list):
         return [_plain(name, item) for item in value]
-    if name in _time_fields() and abs(value) < 2**55:
+    if name in _time_fields() and value is not None and abs(value) < 2**55:
         return (_EPOCH + timedelta(microseconds=value)).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)

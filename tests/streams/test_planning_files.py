@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.rigs.checkout import shared
 from schemas.errors import InputError
+from streams.archive.comparison import Run, compare_runs
 from streams.formats.site_file import load_site
 from streams.simulator.scenario_file import DEMO_SITE
 from streams.sources.clearances import Clearances
@@ -138,6 +139,9 @@ def test_a_runs_tables_give_the_same_run_again_and_go_when_unused(midway, tmp_pa
     again = run("again", "--plans", first / "plan_log.csv", "--clearances", first / "clearance_log.csv")
     for name in ("alarms.csv", "flights.csv", "plan_log.csv", "clearance_log.csv"):
         assert (again / name).read_bytes() == (first / name).read_bytes()
+    assert compare_runs(Run(first, None), Run(run("avro", *flags, "--format", "avro"), None))["same"]
+    unplanned = compare_runs(Run(first, None), Run(run("again", *flags[2:]), None))
+    assert not unplanned["same"] and unplanned["planning"]["flights"]["only_first"] > 0
     plain = run("again")
     assert not {"flights", "plan_log", "clearance_log"} & {path.stem for path in plain.iterdir()}
     assert "planning" not in summary(plain)

@@ -80,6 +80,8 @@ def test_a_conflicting_clearance_is_sent_only_when_forced(cluster, capsys):
         ("ACA123", None, "land", "tower"),
         (None, "ABC123", "cross", "tower"),
     ]
+    command("tail", "flights", *flags(cluster))
+    assert '"off_block_time": null' in capsys.readouterr().out
     assert "clear has no worker" in cluster_status(cluster)["problems"]
 
 
