@@ -81,8 +81,9 @@ class Routes:
         if reason and not mobile.has_arrived:
             self._plan(mobile, seen, reason)
         if mobile.path and not seen.is_moving and self.of(mobile)[0].length_m - mobile.along_m < AT_LIMIT_M:
-            mobile.has_arrived = not mobile.why_not
-            mobile.path, mobile.cleared_m = [], None
+            is_at_limit = mobile.is_cleared and not self.of(mobile)[1].is_on_stand[-1]
+            if not is_at_limit:  # else its stop bar must stay lit
+                mobile.path, mobile.cleared_m, mobile.has_arrived = [], None, not mobile.why_not
 
     def words(self, mobile: Mobile, route: Route, at_m: float, limit_m: float) -> str | None:
         """What clears it along a route up to a limit. They are kept a while, so advice stands still."""
@@ -107,22 +108,10 @@ class Routes:
                 other = self._onward(mobile, start, end, [route.legs[leg].arc])
             except RouteError:
                 continue
-            ends_deg = [
-                spot_at(it, m).heading_deg or 0.0
-                for it, m in ((other, 0.0), (other, other.length_m), (route, route.length_m))
-            ]
-            is_about = (
-                turns_deg(np.array([start.heading_deg, ends_deg[2]]), np.array(ends_deg[:2])) > _ABOUT_DEG
-            ).any()
-            is_there = math.dist(other.points[-1], route.points[-1]) < SPACING_M
-            if (
-                is_there
-                and not is_about
-                and len(other.entries) <= sum(it.enter_m > turn_m for it in route.entries)
-            ):
-                course = Course(
-                    self._route(np.vstack([part(route, 0.0, turn_m), other.points])), own.course.span_m
-                )
+            entries = sum(it.enter_m > turn_m for it in route.entries)
+            if _joins(route, turn_m, other) and len(other.entries) <= entries:
+                points = np.vstack([part(route, 0.0, turn_m), other.points])
+                course = Course(self._route(points), own.course.span_m)
                 yield replace(own, course=course, limit=course.last)
 
     def _route(self, points: Floats) -> Route:
@@ -230,3 +219,13 @@ class Routes:
         is_closed = self.router.closed_arcs(mobile.closed)
         legs = zip(route.legs, route.leg_starts_m.tolist(), strict=False)
         return next((from_m for leg, from_m in legs if is_closed[leg.arc] and from_m > at_m), math.inf)
+
+
+def _joins(route: Route, turn_m: float, detour: Route) -> bool:
+    """Whether it leaves a route and ends where that does, heading the same way at both."""
+    ends = ((turn_m, 0.0), (route.length_m, detour.length_m))
+    headings_deg = np.array(
+        [(spot_at(route, a).heading_deg, spot_at(detour, b).heading_deg) for a, b in ends]
+    )
+    is_there = math.dist(detour.points[-1], route.points[-1]) < SPACING_M
+    return is_there and bool((turns_deg(*headings_deg.T) <= _ABOUT_DEG).all())

@@ -122,10 +122,8 @@ class Forecast:
         course, near = own.course, list[tuple[int, float, float]]()
         for other, encounter in meetings:
             points, from_s, until_s = self.occupied_s(own, other, encounter.crossing, other.course.last)
-            from_s, until_s = (
-                from_s - gap_s(from_s) - own.doubt_s - _SPARE_S,
-                until_s + gap_s(until_s) + _SPARE_S,
-            )
+            from_s = from_s - gap_s(from_s) - own.doubt_s - _SPARE_S
+            until_s = until_s + gap_s(until_s) + _SPARE_S
             is_avoidable = (points > own.limit) | ((points == own.limit) & (from_s > queued_s[own.limit]))
             is_due = is_avoidable & (until_s > queued_s[points])
             near += zip(
@@ -134,19 +132,15 @@ class Forecast:
         earliest_s = np.zeros(course.last + 2)
         if all(from_s >= queued_s[point + 1] for point, from_s, _ in near):
             return Onward(course.last, 0.0, earliest_s)
-        waits = {point - back for point, _, _ in near for back in (0, 1)}
-        may_hold = np.flatnonzero(course.may_hold)
-        waits = (
-            set(may_hold[np.searchsorted(may_hold, sorted(waits), "right").clip(1) - 1].tolist())
-            if len(may_hold)
-            else set()
-        )
+        contested = np.array([point for point, _, _ in near])
+        last_hold = np.maximum.accumulate(np.arange(course.last + 1) * course.may_hold)
+        waits = {*last_hold[contested].tolist(), *last_hold[(contested - 1).clip(0)].tolist()}
         ends = [own.limit, *sorted(it for it in waits if own.limit < it < course.last), course.last]
         starts = [own.at, *(end + 1 for end in ends)]
         duration_s = np.diff(unimpeded_s[starts]).clip(1e-3).tolist()
         blocked: dict[int, list[Interval]] = defaultdict(list)
         for step, (point, first_s, last_s) in zip(
-            np.searchsorted(ends, [it[0] for it in near]).tolist(), near, strict=True
+            np.searchsorted(ends, contested).tolist(), near, strict=True
         ):
             # It runs through a step, so a point far into it is reached that much later.
             blocked[step].append((first_s, last_s - (unimpeded_s[point] - unimpeded_s[starts[step]])))

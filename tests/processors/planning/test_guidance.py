@@ -13,7 +13,7 @@ from schemas.codec.wire import wire_codec
 from schemas.records.batch import Batch
 from schemas.records.surveillance import Alarm, AlarmState
 from tests.support.guard import control
-from tests.support.guiding import AIRPORT, at, cleared, departs, going, guided, latest
+from tests.support.guiding import AIRPORT, at, cleared, departs, going, guided, latest, waypoint
 
 ON_STAND = (-800, 490), (-800, 490.1)
 
@@ -96,6 +96,12 @@ def test_a_stop_bar_is_lit_until_the_runway_is_cleared():
     assert before == {"W1": True, "E1": True} and after == {"W1": False, "E1": True}
     held = latest(result, "Guidance", time=at(7))
     assert held["stop_in_m"] == pytest.approx(15, abs=3) and held["limit"] == "short of runway 09/27"
+
+
+def test_a_limit_keeps_its_stop_bar_while_one_without_a_plan_waits_there():
+    result = guided(going(1, (0, 200), (50, 200)), clearances=[cleared(1, waypoint(60, 200))])
+    bar = latest(result, "Lights")["stop_bars"][-1]
+    assert (bar["number"], bar["is_lit"], bar["track_id"], round(bar["x_m"])) == (None, True, 1, 60)
 
 
 def test_a_mobile_sees_near_traffic_and_only_its_own_alerts_at_once():
