@@ -96,11 +96,15 @@ class Desk:
             raise InputError(refused[0])
         if unseen := [it["text"] for it in cautions if it["id"] not in despite]:
             raise ObjectionError(unseen[0], cautions)
-        record = self._record(said)
-        self._state.send("Clearance", [record])
+        return self._send([self._record(said)])[0]
+
+    def _send(self, records: list[Record]) -> list[Record]:
+        self._state.send("Clearance", records)
         with self._state.lock:
-            self._state.picture.tower.await_flight(record)
-        return record
+            self._state.picture.version += 1
+            for record in records:
+                self._state.picture.tower.note_sent(record)
+        return records
 
     def follow(self, said: Record) -> list[Record]:
         """Gives an option's clearances. It is named by its text, since its rank may have changed."""
@@ -114,9 +118,9 @@ class Desk:
             raise ObjectionError("that option is no longer offered")
         if not option["clearances"]:
             raise InputError("that option has no clearance to give: it is to be said by radio")
-        records = [self._record(it | {"operator": said.get("operator")}) for it in option["clearances"]]
-        self._state.send("Clearance", records)
-        return records
+        return self._send(
+            [self._record(it | {"operator": said.get("operator")}) for it in option["clearances"]]
+        )
 
     def waypoint(self, x_m: str | None, y_m: str | None) -> Record:
         """A place on the map, as a route names it."""

@@ -1,6 +1,6 @@
 """The picture's flights, routes, advice and lights. A site without plans or clearances has none."""
 
-from bisect import bisect_right, insort
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable
 from operator import itemgetter
 from typing import Any
@@ -59,7 +59,9 @@ class Tower:
         }
 
     def _clearance(self, clearance: Record) -> None:
-        insort(self._given, clearance, key=_TIME)
+        at = bisect_left(self._given, clearance["time"], key=_TIME)
+        if clearance not in self._given[at : bisect_right(self._given, clearance["time"], key=_TIME)]:
+            insort(self._given, clearance, key=_TIME)
         del self._given[_MOST_AHEAD:]
 
     def _new_lights(self, lights: Record) -> None:
@@ -88,6 +90,9 @@ class Tower:
         }
         shown |= {(time_us, kind, None) for time_us, kind, _ in shown}
         due = self._given[: bisect_right(self._given, self._now_us + LEAD_US + US_PER_S, key=_TIME)]
+        due = [
+            it for it in due if it["clearance"] != "cancel" or it["time"] > self._now_us
+        ]  # it leaves no trace
         return [it for it in due if (it["time"], it["clearance"], it.get("track_id")) not in shown]
 
     @property
@@ -97,8 +102,9 @@ class Tower:
             return {"segments": [], "stop_bars": []}
         return {name: self._lights[name] for name in ("segments", "stop_bars")}
 
-    def await_flight(self, clearance: Record) -> None:
-        """Of one that has passed the pre-check, so that `clear` must answer it."""
+    def note_sent(self, clearance: Record) -> None:
+        """It counts for the next pre-check at once. It was checked itself, so `clear` must answer it."""
+        self._clearance(clearance)
         if clearance["clearance"] != "cancel" and (self._flights.heard_us or NEVER_US) >= self._awaited_us:
             self._awaited_us = clearance["time"]
 

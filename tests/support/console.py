@@ -39,18 +39,17 @@ def chromium():
 
 
 class Page:
-    def __init__(self, browser, url):
-        self.browser = browser
+    def __init__(self, browser, url, script="main.js"):
+        self.browser, self._script = browser, script
         browser.get("about:blank")
         browser.get_log("browser")
         browser.get(url)
         browser.execute_cdp_cmd("Performance.enable", {})
 
     def run(self, body):
-        """The result of an async function's body, which can see what main.js exports."""
-        return self.browser.execute_script(
-            f"return import('./main.js').then(async ({{shown, traffic, view, draw}}) => {{ {body} }})"
-        )
+        """The result of an async function's body, which can see what the page's script exports."""
+        function = f"async ({{shown, traffic, view, draw, form}}) => {{ {body} }}"
+        return self.browser.execute_script(f"return import('./{self._script}').then({function})")
 
     def text(self, selector):
         script = (
@@ -63,10 +62,15 @@ class Page:
         while words not in self.text(selector):
             assert time.monotonic() < deadline_s, f"{selector} has {self.text(selector)!r}, and no {words!r}"
             meanwhile()
-            time.sleep(0.5)
+            time.sleep(0.2)
 
     def click(self, selector):
         self.browser.find_element("css selector", selector).click()
+
+    def type(self, selector, text):
+        field = self.browser.find_element("css selector", selector)
+        field.clear()
+        field.send_keys(text)
 
     def pointer_at(self, x, y):
         """Actions that begin at a pixel of the map."""

@@ -17,9 +17,13 @@ SCENARIO = Scenario(
     traffic=Traffic(),
     scripted=[
         Scripted(callsign="OUT1", route=[[560, 200, 7], [-100, 200, 7]]),
-        Scripted(callsign="IN2", route=[[-760, 200, 7], [-100, 200, 7]]),
-        Scripted(callsign="FINAL3", route=[[-6400, 0, 70], [-1200, 0, 70], [200, 0, 14]]),
-        Scripted(callsign="FIRE4", route=[[-800, 190, 1], [-800, 130, 2], [-800, -100, 8]], vehicle=True),
+        Scripted(callsign="OUT2", route=[[-1000, 200, 7], [-300, 200, 7]]),
+        Scripted(callsign="FINAL3", route=[[-5500, 0, 70], [-1200, 0, 70], [200, 0, 14]]),
+        Scripted(
+            callsign="FIRE4",
+            route=[[-800, -135, 2], [-800, -100, 2], [-800, 60, 8], [-800, 120, 2]],
+            vehicle=True,
+        ),
     ],
 )
 PLANS = [
@@ -31,7 +35,7 @@ PLANS = [
         "runway": "09",
         "stand": "16",
     },
-    {"callsign": "IN2", "aircraft_type": "B738", "wake": "M", "movement": "arrival", "stand": "17"},
+    {"callsign": "OUT2", "aircraft_type": "B738", "wake": "M", "movement": "departure", "runway": "27"},
     {
         "callsign": "FINAL3",
         "aircraft_type": "A333",

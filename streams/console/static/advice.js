@@ -14,7 +14,7 @@ function optionLine(tower, advice, option, rank) {
   if (option.clearances.length) {
     // Until it is in force the options are those of before, and a second one would undo the first.
     const isSent = advice.options.some((it) => (option.delay_s !== null || it === option) && it.clearances.some((mobile) => pendingFor(tower, mobile).length));
-    const [label, title] = option.delay_s === null ? ["Cancel", "Cancel its clearances"] : ["Follow", "Give its clearances"];
+    const [label, title] = option.delay_s === null ? ["Cancel clearance", "Withdraw what it holds"] : ["Follow", "Give its clearances"];
     made.append(Object.assign(element("button", "", label), { disabled: isSent, title }));
   }
   Object.assign(made.dataset, { advice: advice.advice_id, text: option.text });
@@ -24,6 +24,10 @@ function optionLine(tower, advice, option, rank) {
 export function optionLines(tower, advice) {
   if (!advice) return [];
   const lines = advice.options.map((option, rank) => optionLine(tower, advice, option, rank));
+  // Under the pointer the ranks may change, but no button may take another's place.
+  const before = [...document.querySelectorAll("#alarms .card:hover .option")].map(({ dataset }) => dataset.text);
+  const place = ({ dataset }) => (before.includes(dataset.text) ? before.indexOf(dataset.text) : before.length);
+  lines.sort((a, b) => place(a) - place(b));
   return lines.length ? lines : [element("div", "option", "No option is known that is free of conflict")];
 }
 

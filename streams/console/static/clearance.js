@@ -35,7 +35,7 @@ export class ClearanceForm {
     byId("kinds").onclick = ({ target }) => target.value && this.#open(target.value === this.kind ? null : target.value);
     byId("flight-text").onclick = ({ target }) => target.matches("button") && this.#open("cancel", target.value);
     byId("clearance").oninput = ({ target }) => (target.name ? this.#edited(TYPING_MS) : this.#accept(target.checked));
-    byId("clearance").onkeydown = ({ key }) => key === "Escape" && this.#open(null);
+    byId("clearance").addEventListener("keydown", ({ key }) => key === "Escape" && this.#open(null));
     byId("clearance").onsubmit = (event) => [event.preventDefault(), this.#give()];
     byId("drop").onclick = () => this.#open(null);
     byId("pick").onclick = () => this.#setPicking(!this.isPicking);
@@ -125,7 +125,7 @@ export class ClearanceForm {
     const isRefused = cautions.some(({ kind }) => kind === "clearance_refused");
     const isAccepted = cautions.every(({ id }) => this.#seen.includes(id));
     const lines = cautions.map(({ kind, text }) =>
-      (kind === "clearance_conflict" ? element("div", "conflict", element("b", "bad", "CONFLICT "), text) : element("div", "caution", text)));
+      (kind === "clearance_conflict" ? element("div", "conflict", element("b", "bad", "CONFLICT if given: "), text) : element("div", "caution", text)));
     const limit = this.trial?.limit ? `. Limit: ${this.trial.limit}` : "";
     const fine = this.#failure ? ["bad", `Not checked: ${this.#failure.message}`] : this.trial ? ["good", `No conflict with another clearance${limit}`] : ["dim", "Checking…"];
     fill("cautions", lines.length ? lines : [element("div", ...fine)]);

@@ -39,7 +39,7 @@ function heldRow(held) {
 function routeRows(route, flight) {
   if (!route) return flight.limit ? [row(["dim fixed", "Limit"], flight.limit)] : [];
   if (route.state === "unreachable") return [row(["dim fixed", "Route"], ["caution", route.text])];
-  const figures = `${Math.round(route.length_m).toLocaleString("en")} m, ${duration(route.taxi_time_s)}`;
+  const figures = `${Math.round(route.length_m).toLocaleString("en")}\u00a0m, ${duration(route.taxi_time_s)}`;
   const why = ["closure", "reopening", "deviation"].includes(route.reason) ? `, planned again after a ${route.reason}` : "";
   return [
     row(["dim fixed", route.state === "cleared" ? "Route" : "Proposed"], `${route.text} (${figures}${why})`),
@@ -78,7 +78,7 @@ export function showFlight({ tower, time }, track, isReview) {
   byId("flight-name").textContent = nameOf(flight);
   fill("flight-text", [
     element("table", "", row(["dim fixed", "Plan"], plan || ["dim", "none"]), ...routeRows(route, flight)),
-    element("table", "", ...(given.length ? given : [row(["dim", "It holds no clearance"])])),
+    element("table", "", ...(given.length ? given : [row(["dim fixed", "It holds no clearance"])])),
   ]);
   linkToMobile(nameOf(flight), isReview && time);
   return { ...flight, route };

@@ -96,10 +96,16 @@ function standing() {
   return answer.is_seen ? whole : stale("NOT SEEN", "NO SENSOR SEES YOU: this position is a guess");
 }
 
-function limitText({ stop_in_m, limit }) {
+function limitText({ stop_in_m }) {
   if (stop_in_m === null) return "No cleared route";
-  return stop_in_m < AT_LIMIT_M ? `Hold here${limit ? `: ${limit}` : ""}` : `${Math.round(stop_in_m / 10) * 10} m to ${limit ?? "your limit"}`;
+  return stop_in_m < AT_LIMIT_M ? "Hold here" : `Stop in ${Math.floor(stop_in_m / 10) * 10} m`;
 }
+
+function placesText({ limit, destination }) {
+  return [limit && `Stop ${limit.startsWith("short") ? "" : "at "}${limit}`, destination && destination !== limit && `Going to ${destination}`].filter(Boolean).join(". ");
+}
+
+const urgency = ({ severity, kind }) => 2 * (severity !== "alarm") + !kind.startsWith("runway");
 
 /** On the page's own clock, so that it needs no server. */
 function showStatus() {
@@ -112,10 +118,11 @@ function showStatus() {
   put(document.body, "className", look);
   put(byId("limit"), "textContent", isStale ? "Do not rely on this map" : limitText(own));
   put(byId("limit"), "className", isStale ? "bad" : "");
-  put(byId("destination"), "textContent", !isStale && own.destination ? `Going to ${own.destination}` : "");
+  put(byId("destination"), "textContent", isStale ? "" : placesText(own));
   put(byId("speed"), "textContent", isStale ? "" : `${Math.round(speedMps(own) * KT_PER_MPS)} kt`);
-  const alerts = shown.answer?.guidance?.alerts ?? [];
-  fill("alerts", alerts.map(({ kind, severity, text }) => element("div", `card new ${severity}`, element("div", "", element("b", "", words(kind))), text)));
+  const alerts = (shown.answer?.guidance?.alerts ?? []).toSorted((a, b) => urgency(a) - urgency(b));
+  // Only the first has its text, so that the map stays in sight.
+  fill("alerts", alerts.map(({ kind, severity, text }, at) => element("div", `card new ${severity}`, element("div", "", element("b", "", words(kind))), at ? "" : text)));
   sound.sound([...alerts.map(({ severity, alarm_id }) => [severity, alarm_id]), ...(isStale && own ? [["stale", ""]] : [])]);
   put(byId("sound"), "textContent", sound.isOn ? "Sound is on" : "Sound is off: turn it on");
   put(byId("sound"), "className", sound.isOn ? "good" : "caution");

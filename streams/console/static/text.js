@@ -6,7 +6,8 @@ export const M_PER_NM = 1852;
 
 export const byId = (id) => document.getElementById(id);
 export const clock = (timeUs) => new Date(timeUs / 1000).toISOString().slice(11, 19);
-export const words = (name) => name.replaceAll("_", " ").replace("adsb", "ADS-B").replace("gnss", "GNSS").replace("take off", "take-off").replace("push back", "push-back").replace("head on", "head-on");
+export const words = (name) => name.replaceAll("_", " ").replace("adsb", "ADS-B").replace("gnss", "GNSS").replace("take off", "take-off").replace("push back", "push-back").replace("head on", "head-on")
+  .replace(/^no clearance (?=.)/, "no clearance to ");
 export const nameOf = (target) => target.callsign || target.address || `#${target.track_id}`;
 export const speedMps = (target) => Math.hypot(target.vx_mps, target.vy_mps);
 

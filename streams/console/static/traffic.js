@@ -57,7 +57,7 @@ export class Traffic {
       const labelled = urgent || stale || type !== "unknown" || moving || target.area?.kind === "runway" || flightLines.get(target.track_id)?.[1];
       const rank = severity === "alarm" ? 0 : urgent ? 1 : 2 + 2 * !moving + (type !== "aircraft");
       const fullLines = labelled ? labelLines(target, stale, flightLines.get(target.track_id)) : null;
-      return { target, memory, type, severity, moving, stale, selected, urgent, colour, rank, fullLines };
+      return { target, memory, type, severity, moving, stale, selected, urgent, colour, rank, fullLines, urged: flightLines.get(target.track_id)?.[2] };
     });
     this.#targets.sort((a, b) => a.rank - b.rank || a.target.track_id - b.target.track_id);
   }
@@ -73,7 +73,7 @@ export class Traffic {
       let lines = shown.fullLines;
       const outside = !view.holds(x, y);
       if (outside && !shown.urgent && shown.target.area?.kind !== "approach") continue;
-      if (outside) [x, y, lines] = [...onEdge(view, x, y), [nameOf(shown.target), "off screen"]];
+      if (outside) [x, y, lines] = [...onEdge(view, x, y), [nameOf(shown.target), shown.urged, "off screen"].filter(Boolean)];
       const label = lines && {
         width: Math.ceil(Math.max(...lines.map((line) => line.length)) * letterPx) + 6,
         height: lines.length * LINE_PX + 4,
