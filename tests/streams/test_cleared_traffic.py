@@ -73,6 +73,20 @@ def test_hanedas_line_up_is_uncleared_from_its_first_report(tmp_path):
     assert (alarm.kind, alarm.time) == ("no_clearance_enter", pd.Timestamp("2024-01-02T08:46:47Z"))
 
 
+def test_hanedas_aircraft_is_uncleared_though_only_a_radar_sees_it(tmp_path):
+    data = shared("data/incidents/haneda")
+    echoes = pd.read_csv(data / "ja722a_reconstructed.csv")[["time", "lat", "lon"]]
+    echoes.to_csv(tmp_path / "smr.csv", index=False)
+    site = (data / "site.toml").read_text().replace("map.geojson", str(data / "map.geojson"))
+    (tmp_path / "site.toml").write_text(site + '\n[sensors.smr]\nkind = "smr"\n')
+    (tmp_path / "c.csv").write_text("time,callsign,clearance,runway\n2024-01-02T08:44:56Z,JAL516,land,34R\n")
+    files = f"adsb={data}/adsb_jal516.csv", f"smr={tmp_path}/smr.csv"
+    options = "--site", tmp_path / "site.toml", "--clearances", tmp_path / "c.csv", "--out", tmp_path / "out"
+    command("run", *options, *files)
+    alarms = table(tmp_path / "out", "alarms")
+    assert alarms[alarms.kind == "no_clearance_enter"].time.min() <= pd.Timestamp("2024-01-02T08:47:12Z")
+
+
 def test_laguardias_truck_is_uncleared_before_it_is_on_the_runway(tmp_path):
     (alarm,) = raised(tmp_path, "laguardia", "2026-03-23T03:36:45Z,JZA646,land,4\n").itertuples()
     assert alarm.kind == "no_clearance_enter" and alarm.time <= pd.Timestamp("2026-03-23T03:37:17Z")

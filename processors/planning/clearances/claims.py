@@ -139,7 +139,8 @@ def _taxi(runways: Runways, claim: Claim, fix: Fix, protected_m: float) -> None:
     is_near = (math.dist(held.point, fix.point) if held.point else away_m) < reach_m
     claim.is_at_entry = claim.is_on or (is_near and not is_by)
     if claim.is_on or held.has_begun:
-        claim.side = 0 if abs(across_mps) < _MOVING_MPS else -1 if across_mps > 0 else 1
+        still_side = 0 if fix.is_seen else held.side  # a track that coasts is halted, but its mobile is not
+        claim.side = still_side if abs(across_mps) < _MOVING_MPS else -1 if across_mps > 0 else 1
     elif held.kind in DIRECTED_KINDS and not (claim.is_at_entry or held.point):
         claim.at_m = runways.length_m(claim.runway) * (claim.direction % 2)  # as most do, until it turns in
 

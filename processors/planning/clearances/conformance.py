@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from processors.planning.clearances import on_runways, on_taxiways
+from processors.planning.clearances import entering, on_runways, on_taxiways
 from processors.planning.clearances.mobile import Fix, Mobile
 from processors.planning.clearances.scene import Finding, Scene
 
@@ -20,7 +20,7 @@ RULES = (
     Rule("wrong_runway", "movement", on_runways.wrong_runway),
     Rule("no_clearance_land", "movement", on_runways.lands_uncleared),
     Rule("no_clearance_take_off", "movement", on_runways.rolls_uncleared),
-    Rule("no_clearance_enter", "movement", on_runways.enters_uncleared),
+    Rule("no_clearance_enter", "movement", entering.enters_uncleared),
     Rule("stop_bar_crossed", "movement", on_taxiways.crosses_stop_bar),
     Rule("no_clearance_push_back", "movement", on_taxiways.pushes_uncleared),
     Rule("no_clearance_taxi", "movement", on_taxiways.taxis_uncleared),

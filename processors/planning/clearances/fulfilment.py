@@ -6,7 +6,7 @@ taxi            has moved                       has parked, is on its runway, or
 line_up         is on the pavement              has left the runway, or is cleared for take-off
 cross, enter    is on the pavement              has left the protected area
 take_off        is rolling                      is past the runway's end; a rejected one is lined up again
-land            is on short final               has vacated, or goes around
+land            is on short final               has vacated, goes around, or flies away
 """
 
 import math
@@ -52,7 +52,9 @@ _ROLLING_MPS, _SHORT_FINAL_S = 25.0, 30.0
 _ALIGNED_DEG, _ON_COURSE_M = 10.0, 40.0
 _UNUSED_US, _TURNED_ROUND_US = 600 * US_PER_S, 1800 * US_PER_S
 """A crossing that is not begun lapses after the first; a taxi, after a halt as long as the second."""
-_NEAR_M, _TURNED_AWAY_M = 250.0, 250.0
+_NEAR_M, _TURNED_AWAY_M, _FLOWN_AWAY_M = 250.0, 250.0, 2000.0
+_CLEAR_M, _CLEAR_SIGMAS, _STEADY_US = 10.0, 3.0, 10 * US_PER_S
+"""A track has surely left a protected area when it is so far beyond it, and has not just jumped."""
 
 
 def give(mobile: Mobile, held: Held) -> None:
@@ -101,8 +103,8 @@ class Fulfilment:
     def __init__(self, runways: Runways) -> None:
         self._runways = runways
 
-    def follow(self, mobile: Mobile, fix: Fix) -> None:
-        mobile.given = [it for it in mobile.given if (it.spent_until_us or math.inf) > fix.time_us]
+    def follow(self, mobile: Mobile, fix: Fix, protected_m: float) -> None:
+        mobile.given = [it for it in mobile.given if self._still_covers(it, fix, protected_m)]
         self._settle_direction(mobile, fix)
         for held in mobile.given:
             held.given_at = held.given_at or fix.point
@@ -113,6 +115,16 @@ class Fulfilment:
                 held.spent_until_us = None
             elif held.spent_until_us is None:
                 held.spent_until_us = self._grace_ends_us(held, fix)
+
+    def _still_covers(self, held: Held, fix: Fix, protected_m: float) -> bool:
+        """The grace is for a track's noise. One that has surely left the runway needs a new clearance."""
+        if held.spent_until_us is None:
+            return True
+        is_used = held.has_begun and not held.is_repeated and held.kind not in GROUND_KINDS
+        is_sure = fix.is_seen and fix.phase == Phase.SURFACE and fix.time_us - fix.jumped_us > _STEADY_US
+        clear_m = protected_m + _CLEAR_M + _CLEAR_SIGMAS * fix.sigma_m
+        has_left = is_used and is_sure and self._runways.away_m(held.runway, fix.point) > clear_m
+        return held.spent_until_us > fix.time_us and not has_left
 
     def _settle_direction(self, mobile: Mobile, fix: Fix) -> None:
         """Where two runways converge, the flight phase may name either. The cleared one counts if it fits."""
@@ -182,17 +194,22 @@ class Fulfilment:
         is_on_it = is_on_its_runway(fix, held)
         held.has_begun |= is_on_it and fix.speed_mps > _ROLLING_MPS
         if held.has_begun and not fix.is_airborne and fix.speed_mps < _ROLLING_MPS / 2:
-            held.kind = LINE_UP
+            held.kind, held.is_rejected = LINE_UP, True
         if fix.phase == Phase.CLIMB:
             return not is_on_it or self._runways.is_past_end(fix.direction, fix.point)
         return fix.phase == Phase.FLYING or self._has_left(held, fix)
 
     def _has_landed(self, held: Held, fix: Fix) -> bool:
-        if is_on_its_runway(fix, held) and Phase.APPROACH <= fix.phase <= Phase.ROLLOUT:
+        away_m = self._runways.away_m(held.runway, fix.point)
+        held.has_begun |= contains(fix.milestones, Milestone.GO_AROUND) and is_on_its_runway(fix, held)
+        is_landing = is_on_its_runway(fix, held) and Phase.APPROACH <= fix.phase <= Phase.ROLLOUT
+        if fix.is_seen and (held.nearest_m < math.inf or (is_landing and held.direction == fix.direction)):
+            held.nearest_m = min(held.nearest_m, away_m)
+        if is_landing:
             held.has_begun |= self._runways.threshold_s(fix.direction, fix) <= _SHORT_FINAL_S
             return False
         if fix.is_airborne:
-            return held.has_begun
+            return held.has_begun or away_m > held.nearest_m + _FLOWN_AWAY_M
         if not fix.is_seen:
             return held.spent_until_us is not None
         return not contains(fix.inside, held.runway) and (held.has_begun or fix.has_taxied)

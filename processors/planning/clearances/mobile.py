@@ -90,7 +90,8 @@ class Held:
     is_placed           its holding point and its route have been sought on the map
     has_begun           the mobile has moved off, reached the pavement, begun its roll, or is on short final
     given_at            where the mobile was when it was cleared, or first seen after that
-    nearest_m           the nearest that it has come to the runway's centre line since
+    nearest_m           the nearest that it has come since to the runway's centre line, or on its approach
+    is_rejected         it is the line-up that a rejected take-off has left
     side                of the runway, that it was first seen taxiing on: 1 for the left, -1 for the right
     waited_us           when the stage met it, or its condition last held it back
     is_repeated         it was given again, which may have been meant for a second passage
@@ -114,6 +115,7 @@ class Held:
     side: int = 0
     waited_us: int = NEVER_US
     is_repeated: bool = False
+    is_rejected: bool = False
     spent_until_us: int | None = None
 
 
@@ -127,6 +129,8 @@ class Mobile:
     offence     the kind of alarm that its taxiing has earned. It stands until the next clearance
     astray_us   since when it has been off its path
     intruded    the runways that it was found on without a clearance at the last tick
+    taxied      when and where it was last seen taxiing outside every protected area, and has not been in one
+    crossed_unseen  the runways that it has crossed in the gap that ended at this tick
     is_leaving  it has begun a take-off, and no approach since
     told        the checksum of its last Flight record
     """
@@ -145,6 +149,8 @@ class Mobile:
     offence: str | None = None
     astray_us: int | None = None
     intruded: list[int] = field(default_factory=list)
+    taxied: tuple[int, float, float] | None = None
+    crossed_unseen: list[int] = field(default_factory=list)
     is_leaving: bool = False
     told: int | None = None
 
@@ -155,6 +161,13 @@ class Mobile:
     @property
     def is_anonymous(self) -> bool:
         return self.address is None and self.callsign is None
+
+    @property
+    def may_be_vehicle(self) -> bool:
+        """Of one whose class is unknown, its clearance tells: it is vehicles that are cleared to enter."""
+        known = self.fix.target_class if self.fix else ABSENT
+        is_like_one = any(it.kind == ENTER for it in self.given)
+        return known == TargetClass.VEHICLE or (known == ABSENT and is_like_one)
 
     def held(self, *kinds: str) -> list[Held]:
         """Those of these kinds, or of any, that are not yet fulfilled."""

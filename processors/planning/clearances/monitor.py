@@ -6,9 +6,9 @@ from dataclasses import replace
 from processors.core.alarm_board import Board, Concern
 from processors.planning.clearances.catc import all_conflicts, cleared_to
 from processors.planning.clearances.conformance import RULES, findings
+from processors.planning.clearances.entering import awaited
 from processors.planning.clearances.ground_pairs import gives_way
 from processors.planning.clearances.mobile import GROUND_KINDS, Fix, Mobile
-from processors.planning.clearances.on_runways import awaited
 from processors.planning.clearances.scene import Scene
 from processors.safety.flight_phase.flight import Phase
 from schemas.records.surveillance import Alarm
@@ -16,8 +16,8 @@ from schemas.records.times import US_PER_S
 
 _GAP_US = 20 * US_PER_S
 _OWN_KINDS = {rule.kind for rule in RULES}
-_UNMATCHED_S, _UNMATCHED_GROUND_S = 30.0, 180.0
-"""How long a clearance waits for a track before that is said. At a stand the transponder may be off."""
+_UNMATCHED_S = 180.0
+"""How long a clearance waits for a track before that is said. It may be given outside coverage."""
 
 
 def plain_kinds(alarms: Iterable[Alarm]) -> Iterator[Alarm]:
@@ -45,7 +45,7 @@ def note_conditions(now: Scene) -> None:
 def _may_offend(it: Mobile, fix: Fix) -> bool:
     """Most are parked or far away, and need not go through the table."""
     is_at_runway = fix.inside or fix.entering or fix.phase >= Phase.LINED_UP
-    return bool(is_at_runway or it.given or it.plan_number or it.offence)
+    return bool(is_at_runway or it.given or it.plan_number or it.offence or it.crossed_unseen)
 
 
 def keep_unseen(board: Board, mobiles: Iterable[Mobile], time_us: int) -> None:
@@ -64,7 +64,9 @@ def concerns(now: Scene) -> Iterator[Concern]:
     for conflict in all_conflicts(now.runways.layout, now.claims, now.mobiles):
         ids = conflict.holder.flight_id, conflict.taker.flight_id
         kind = f"clearance_conflict-{conflict.held.kind}-{conflict.given.kind}"
-        key = "runway" if conflict.is_on_runway else "ground", max(ids), min(ids)
+        # A further clearance is a further mistake, which an acknowledged alarm must not hide.
+        cause = f"{'runway' if conflict.is_on_runway else 'ground'}-{conflict.given.time_us}"
+        key = cause, max(ids), min(ids)
         yield Concern(
             key, kind, conflict.is_on_runway, conflict.track_ids, conflict.text, None, conflict.places
         )
@@ -82,9 +84,7 @@ def concerns(now: Scene) -> Iterator[Concern]:
 
 def _unmatched(it: Mobile, now: Scene) -> Iterator[Concern]:
     for held in it.held()[-1:]:
-        if now.since_s(it.given[0].waited_us) >= (
-            _UNMATCHED_GROUND_S if held.kind in GROUND_KINDS else _UNMATCHED_S
-        ):
+        if now.since_s(it.given[0].waited_us) >= _UNMATCHED_S:
             text = f"{it.name} is cleared to {cleared_to(held)}, but no track has that callsign or address"
             key, places = ("clearance_unmatched", it.flight_id, 0), tuple(filter(None, [held.runway_name]))
             yield Concern(key, "clearance_unmatched", False, (), text, None, places)

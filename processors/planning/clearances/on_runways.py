@@ -1,46 +1,30 @@
-"""What the conformance rules look for on runways and approaches."""
+"""What the conformance rules look for in landings and take-offs."""
 
 import math
 from collections.abc import Iterator
 
 from processors.core.sets import contains
-from processors.planning.clearances.checks import holds_short_of, runway_name
-from processors.planning.clearances.claims import Claim
+from processors.planning.clearances.checks import runway_name
+from processors.planning.clearances.entering import is_echo
 from processors.planning.clearances.mobile import (
     CROSS,
     DIRECTED_KINDS,
     ENTER,
-    ENTRY_KINDS,
     LAND,
     LINE_UP,
     TAKE_OFF,
     Fix,
     Mobile,
 )
-from processors.planning.clearances.pairs import has_passed, is_airborne
 from processors.planning.clearances.scene import Finding, Scene
 from processors.safety.flight_phase.flight import Milestone, Phase
 from processors.safety.layout import runway_of
 from schemas.records.rows import ABSENT
 
 _KT_PER_MPS = 3600 / 1852
-_SEEN_OUTSIDE_S = 5.0
-_MOST_DOUBT_M = 15.0
-_SURELY_ROLLING_MPS = 25.0
+_SURELY_ROLLING_MPS, _FASTEST_INSPECTION_MPS = 25.0, 33.0
 _PLANNED_APPROACH_S = 60.0
-_SHARED_END_M = 200.0
 _VACATING_S = 15.0
-
-
-def _is_echo(it: Mobile, fix: Fix, now: Scene) -> bool:
-    """An anonymous track that may be a known one's radar echo."""
-    return it.is_anonymous and any(
-        other.fix is not None
-        and not other.is_anonymous
-        and math.dist(other.fix.point, fix.point) < now.site.alerts.echo_m
-        and math.hypot(other.fix.vx_mps - fix.vx_mps, other.fix.vy_mps - fix.vy_mps) < fix.speed_mps / 2
-        for other in now.mobiles
-    )
 
 
 def _landing_in_s(it: Mobile, fix: Fix, now: Scene) -> float:
@@ -52,10 +36,12 @@ def _landing_in_s(it: Mobile, fix: Fix, now: Scene) -> float:
     return now.runways.threshold_s(fix.direction, fix) if is_landing else math.inf
 
 
-def _is_rolling(fix: Fix, now: Scene) -> bool:
+def _is_rolling(it: Mobile, fix: Fix, now: Scene) -> bool:
     """The flight phase takes a brisk taxi for a roll, to be safe. An accusation needs more."""
     is_pushing = fix.acceleration_mps2 >= now.site.flights.roll_acceleration_mps2
     is_on_runway = fix.phase == Phase.TAKE_OFF and contains(fix.inside, runway_of(fix.direction))
+    if it.may_be_vehicle and not it.plan_number and it.covering(runway_of(fix.direction), ENTER):
+        return is_on_runway and fix.speed_mps > _FASTEST_INSPECTION_MPS
     return is_on_runway and (is_pushing or fix.speed_mps > _SURELY_ROLLING_MPS)
 
 
@@ -85,93 +71,25 @@ def wrong_runway(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
     elif it.held(LINE_UP, TAKE_OFF):
         # Lined up the other way, it may be backtracking; on another runway, cleared to taxi along it.
         is_lined_up = fix.phase == Phase.LINED_UP and is_other
-        if _is_rolling(fix, now) or (is_lined_up and not it.covering(runway_of(fix.direction), CROSS, ENTER)):
+        may_taxi_on_it = it.covering(runway_of(fix.direction), CROSS, ENTER)
+        if _is_rolling(it, fix, now) or (is_lined_up and not may_taxi_on_it):
             doing = "lined up on" if is_lined_up else "taking off from"
             yield Finding(f"{it.name} is {doing} runway {used}, but is cleared for {assigned}", True, used)
 
 
 def lands_uncleared(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
     wait_s, alerts = _landing_in_s(it, fix, now), now.site.alerts
-    if wait_s <= alerts.information_s and not (
-        _is_cleared(it, fix.direction, LAND) or _is_echo(it, fix, now)
-    ):
+    if wait_s <= alerts.information_s and not (_is_cleared(it, fix.direction, LAND) or is_echo(it, fix, now)):
         text = f"{_arriving(it, fix, now)} without a landing clearance"
         yield Finding(text, wait_s <= alerts.alarm_s, now.direction_name(fix.direction))
 
 
 def rolls_uncleared(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
-    if _is_rolling(fix, now) and not (_is_cleared(it, fix.direction, TAKE_OFF) or _is_echo(it, fix, now)):
+    if _is_rolling(it, fix, now) and not (_is_cleared(it, fix.direction, TAKE_OFF) or is_echo(it, fix, now)):
         runway, speed = now.direction_name(fix.direction), f"{fix.speed_mps * _KT_PER_MPS:.0f} kt"
         yield Finding(
             f"{it.name} is rolling on runway {runway} at {speed} without a take-off clearance", True, runway
         )
-
-
-def awaited(claim: Claim, now: Scene) -> Claim | None:
-    """The movement that its condition names, until that has gone by."""
-    for other in now.claims if claim.behind else ():
-        if other.mobile.flight_id == claim.behind and other.runway == claim.runway:
-            if other.held.kind == LAND:
-                return None if has_passed(other, claim) else other
-            is_by = other.is_on and (
-                is_airborne(other, claim) or not other.ahead_m(claim.at_m) > _SHARED_END_M
-            )
-            return None if is_by else other
-    return None
-
-
-def _is_in_use(runway: int, now: Scene) -> bool:
-    return any(claim.runway == runway and claim.held.kind in DIRECTED_KINDS for claim in now.claims) or any(
-        it.fix and it.fix.phase >= Phase.LINED_UP and runway_of(it.fix.direction) == runway
-        for it in now.mobiles
-    )
-
-
-def _passes_through(it: Mobile, fix: Fix, runway: int, now: Scene) -> bool:
-    """Whether its business on another runway takes it through the intersection with this one."""
-    if fix.phase >= Phase.APPROACH or fix.landed_on != ABSENT:
-        return not any(holds_short_of(now.runways.layout, held) == runway for held in it.held(LAND))
-    for held in it.given:
-        if held.runway not in (ABSENT, runway) and contains(fix.inside, held.runway):
-            is_at_start = held.direction != ABSENT and (
-                now.runways.locate(held.direction, fix.point)[0] < _SHARED_END_M
-            )
-            if held.kind in (TAKE_OFF, LAND) or (held.kind == LINE_UP and is_at_start):
-                return True
-            if held.kind in (CROSS, ENTER) and fix.is_vehicle and not _is_in_use(runway, now):
-                return True
-    return False
-
-
-def _is_surely_on(it: Mobile, fix: Fix, runway: int, now: Scene) -> bool:
-    """Further inside than its error. An anonymous echo must have come from outside, as clutter does not."""
-    if it.is_anonymous and (now.since_s(fix.first_us) - now.since_s(fix.entered_us) < _SEEN_OUTSIDE_S):
-        return False
-    depth_m = now.protected_m - now.runways.away_m(runway, fix.point)
-    is_deep = contains(fix.inside, runway) and depth_m > min(fix.sigma_m, _MOST_DOUBT_M)
-    return (
-        is_deep or contains(fix.entering, runway) or (contains(fix.inside, runway) and runway in it.intruded)
-    )
-
-
-def enters_uncleared(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
-    near, intruded = fix.inside | fix.entering, []
-    for runway in range(near.bit_length()):
-        if not (contains(near, runway) and _is_surely_on(it, fix, runway, now)):
-            continue
-        early = [awaited(claim, now) for claim in now.claims if claim.mobile is it and claim.runway == runway]
-        name, doing = now.runway_name(runway), "is on" if contains(fix.inside, runway) else "is entering"
-        if early and all(early) and early[0]:
-            why = f"ahead of {early[0].mobile.name}, which it was to wait for"
-        elif it.covering(runway, *ENTRY_KINDS, TAKE_OFF, LAND) or _passes_through(it, fix, runway, now):
-            continue
-        elif runway in it.intruded or not _is_echo(it, fix, now):
-            why = "without a clearance"
-        else:
-            continue
-        intruded.append(runway)
-        yield Finding(f"{it.name} {doing} runway {name} {why}", True, name, runway=runway)
-    it.intruded = intruded
 
 
 def stops_on_runway(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:

@@ -36,6 +36,10 @@ _GROUND_WAIT_S, _RUNWAY_WAIT_S, _STANDING_S = 90.0, 120.0, 15.0
 _ALONG_CLOSED_M = 40.0
 """A path that has less of it only crosses its end."""
 _PARKED_MPS = 1.0
+_FASTEST_TAXI_MPS = 25.0
+"""What is faster may be flying, if it gives no altitude. If not, the guard's `taxi_speed` tells of it."""
+_AERODROME_M = 2500.0
+"""What taxis further than this from every runway is at another aerodrome that a sensor also hears."""
 
 
 def _past_m(fix: Fix, limit: Point, heading: Point) -> float:
@@ -83,7 +87,8 @@ def follow_taxiing(it: Mobile, fix: Fix, now: Scene) -> None:
         is_beyond = it.path.left_m < _AT_LIMIT_M and (not it.path.limit or it.held(*ENTRY_KINDS, TAKE_OFF))
         is_astray = it.path.away_m > allowed_m and not is_beyond
         it.astray_us = (it.astray_us or now.time_us) if is_astray else None
-    if fix.phase != Phase.SURFACE or fix.inside or contains(fix.milestones, Milestone.ON_BLOCK):
+    is_at_runway = fix.phase != Phase.SURFACE or fix.inside or it.crossed_unseen
+    if is_at_runway or contains(fix.milestones, Milestone.ON_BLOCK):
         it.offence, it.free_at = None, fix.point
         it.free_m = _FREE_M if contains(fix.milestones, Milestone.ON_BLOCK) else _FREE_AFTER_RUNWAY_M
         return
@@ -97,6 +102,8 @@ def follow_taxiing(it: Mobile, fix: Fix, now: Scene) -> None:
         it.free_at, it.free_m = fix.point, _FREE_M
     elif it.is_anonymous or fix.is_vehicle or it.offence or not now.site.clearances.monitor_taxiing:
         return
+    elif fix.speed_mps > _FASTEST_TAXI_MPS or now.runways.is_far_from_all(fix.point, _AERODROME_M):
+        it.free_at = fix.point
     elif contains(fix.milestones, Milestone.OFF_BLOCK):
         it.offence = NO_PUSH_BACK
     elif fix.parked_at == ABSENT and fix.is_seen and fix.moved_us == fix.time_us:

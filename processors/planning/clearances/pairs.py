@@ -8,7 +8,6 @@ from processors.planning.clearances.claims import Claim
 from processors.planning.clearances.mobile import CROSS, ENTER, LAND, LINE_UP, TAKE_OFF
 from processors.safety.layout import Layout
 from schemas.records.rows import ABSENT
-from schemas.records.surveillance import TargetClass
 
 _SAME_ENTRY_M = 100.0
 """Entries this near each other are the same, or face each other."""
@@ -39,11 +38,7 @@ def not_facing(first: Claim, second: Claim) -> bool:
 
 
 def both_vehicles(first: Claim, second: Claim) -> bool:
-    """Of one whose class is unknown, its clearance tells: it is vehicles that are cleared to enter."""
-    classes = [
-        (it.mobile.fix.target_class if it.mobile.fix else ABSENT, it.held.kind) for it in (first, second)
-    ]
-    return all(its == TargetClass.VEHICLE or (its, kind) == (ABSENT, ENTER) for its, kind in classes)
+    return first.mobile.may_be_vehicle and second.mobile.may_be_vehicle
 
 
 def conditional(other: Claim, entry: Claim) -> bool:

@@ -40,6 +40,20 @@ class Runways:
         along_m, across_m = self.locate(2 * runway, point)
         return max(abs(across_m), -along_m, along_m - self.length_m(runway))
 
+    def lies_between(self, runway: int, start: Point, end: Point, margin_m: float, reach_m: float) -> bool:
+        """The two lie beyond the margin on either side, and no way within reach leads round its ends."""
+        (start_along_m, start_m), (end_along_m, end_m) = (self.locate(2 * runway, it) for it in (start, end))
+        round_m = min(
+            math.hypot(start_along_m - at_m, start_m) + math.hypot(end_along_m - at_m, end_m)
+            for at_m in (0.0, self.length_m(runway))
+        )
+        is_beside = 0 < (start_along_m + end_along_m) / 2 < self.length_m(runway)
+        is_across = start_m * end_m < 0 and min(abs(start_m), abs(end_m)) > margin_m
+        return is_across and is_beside and math.dist(start, end) < reach_m < round_m
+
+    def is_far_from_all(self, point: Point, far_m: float) -> bool:
+        return min((self.away_m(runway, point) for runway in range(len(self._runways))), default=0) > far_m
+
     def is_paved(self, runway: int, away_m: float) -> bool:
         return away_m <= self._runways[runway].width_m / 2
 

@@ -13,6 +13,7 @@ from processors.core.state import Kept
 from processors.geometry.airport_map import AirportMap
 from processors.planning.clearances.checks import as_held, find_runway, objection
 from processors.planning.clearances.claims import claims
+from processors.planning.clearances.entering import follow_gaps
 from processors.planning.clearances.flights import correlate, flight_record, gist
 from processors.planning.clearances.fulfilment import Fulfilment, give
 from processors.planning.clearances.inbox import Inbox, notice
@@ -152,6 +153,7 @@ class Clear(Stage):
         note_conditions(now)
         for mobile in mobiles:
             if mobile.fix and mobile.fix.time_us == time_us and (mobile.given or not mobile.is_anonymous):
+                follow_gaps(mobile, mobile.fix, now)
                 follow_taxiing(mobile, mobile.fix, now)
         yield from self._board.post(time_us, [*doubts, *(concerns(now) if self._is_monitoring else ())])
         if self._board.open:
@@ -210,7 +212,7 @@ class Clear(Stage):
             if fix.phase in (Phase.TAKE_OFF, Phase.APPROACH, Phase.SURFACE):
                 mobile.is_leaving = fix.phase == Phase.TAKE_OFF
             if mobile.given:
-                self._fulfilment.follow(mobile, fix)
+                self._fulfilment.follow(mobile, fix, self._protected_m)
 
     def _flights(self, time_us: int) -> Iterator[FlightRecord]:
         is_due, self._last_us = time_us // _REPEAT_US != self._last_us // _REPEAT_US, time_us
@@ -237,4 +239,4 @@ class Clear(Stage):
                 held.runway, direction = find_runway(self._layout, held.runway_name)
                 held.direction = ABSENT if held.direction == ABSENT else direction
             mobile.given = [it for it in mobile.given if it.runway != ABSENT or it.kind in GROUND_KINDS]
-            mobile.fix, mobile.intruded = None, []
+            mobile.fix, mobile.intruded, mobile.crossed_unseen = None, [], []

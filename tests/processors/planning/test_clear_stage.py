@@ -67,6 +67,19 @@ def test_a_go_around_uses_up_the_landing_clearance():
     assert (holds(result, "ARR", 49), holds(result, "ARR", 60), told(result)) == (["land"], [], [])
 
 
+@pytest.mark.parametrize(
+    ("route", "height"),
+    [
+        (Route((-9000, 0, 70), (4000, 0, 70)), lambda t: np.where(t < 50, 410 - 3.7 * t, 225 + 8 * (t - 50))),
+        (Route((-9000, 0, 70), (-5000, 0, 70), (-5000, 8000, 70)), lambda t: np.maximum(410 - 3.7 * t, 200)),
+    ],
+    ids=["goes around far out", "turns away"],
+)
+def test_an_approach_that_is_given_up_early_frees_the_runway(route, height):
+    result = cleared_by([track(route, "ARR", 1, height)], [cleared(1, "ARR", "land", "09")])
+    assert (holds(result, "ARR", 45), holds(result, "ARR", 160), told(result)) == (["land"], [], [])
+
+
 def test_a_rejected_take_off_still_claims_the_runway_but_may_not_roll_again():
     rejected = taxiing((-1400, 0, 0), 10, (-1000, 0, 40), (-700, 0, 0), 20, (-300, 0, 40))
     result = cleared_by([rejected], [cleared(0, "TWO", "take_off", "09")])
@@ -158,7 +171,7 @@ def test_a_plan_gives_its_callsign_to_a_track_that_has_only_an_address():
 )
 def test_a_clearance_of_no_use_is_said_aloud(clearance, words):
     parts = [
-        waiting(x_m, 200, name, at, 40)
+        waiting(x_m, 200, name, at, 190 if words.startswith("no track has") else 40)
         for at, (x_m, name) in enumerate([(0, "TWO"), (99, "TWIN"), (900, "TWIN")], 1)
     ]
     (alarm,) = [it for it in cleared_by(parts, [clearance]).alarms if it.state == AlarmState.RAISED]

@@ -5,7 +5,7 @@ import pytest
 from processors.planning.clearances.ground_pairs import GROUND_PAIRS
 from processors.planning.clearances.pairs import PAIRS
 from processors.planning.clearances.precheck import Precheck
-from schemas.records.surveillance import TRACK, AlarmState, TargetClass
+from schemas.records.surveillance import TRACK, AlarmState, TargetClass, TrackState
 from tests.support.clearing import (
     AIRPORT,
     RUNWAYS_ONLY,
@@ -206,8 +206,25 @@ def test_a_conflict_ends_when_a_clearance_is_cancelled():
 
 def test_a_mobile_without_a_track_conflicts_since_nothing_shows_that_it_is_harmless():
     clearances = [cleared(1, "UNSEEN", "land", "09"), cleared(20, "TWO", "cross", "09")]
-    result = cleared_by([waiting(-600, 100)], clearances)
-    assert told(result) == [("clearance_conflict", 20), ("clearance_unmatched", 31)]
+    result = cleared_by([waiting(-600, 100, until_s=200)], clearances)
+    assert told(result) == [("clearance_conflict", 20), ("stationary", 140), ("clearance_unmatched", 181)]
+
+
+def test_a_further_clearance_between_two_in_conflict_is_a_new_alarm():
+    clearances = [
+        cleared(1, "ONE", "line_up", "09"),
+        cleared(10, "TWO", "line_up", "27"),
+        cleared(30, "ONE", "take_off", "09"),
+    ]
+    result = cleared_by([ON_09("ONE", 1), FAR_END("TWO", 2)], clearances)
+    assert told(result, "clearance_conflict") == [("clearance_conflict", 10), ("clearance_conflict", 30)]
+
+
+def test_a_crosser_whose_track_coasts_does_not_face_the_one_that_follows_it():
+    first = taxiing((-600, 100, 8), (-600, 20, 8), (-600, 10, 0), 30, callsign="ONE", number=1)
+    first["state"][13:-1] = TrackState.COASTING
+    clearances = [cleared(0, "ONE", "cross", "09"), cleared(20, "TWO", "cross", "09")]
+    assert told(cleared_by([first, C("TWO", 2)], clearances), "clearance_conflict") == []
 
 
 def test_the_pre_check_says_why_a_clearance_would_not_be_held_or_checked():

@@ -5,6 +5,7 @@ import pytest
 
 from processors.planning.clearances.conformance import RULES
 from processors.planning.clearances.kinds import CAT004_TYPES
+from schemas.records.rows import ABSENT
 from schemas.records.surveillance import TargetClass
 from tests.support.clearing import (
     MONITORED,
@@ -42,6 +43,10 @@ INTO_C = (-400, 200, 8), (-600, 200, 6)
 TO_C1 = taxiing(*INTO_C, (-600, 110, 0), 20)
 PAST_C1 = taxiing(*INTO_C, (-600, 75, 0), 20)
 ACROSS = taxiing((-600, 100, 0), 20, (-600, 60, 8), (-600, -200, 8))
+IN_A_GAP = [
+    taxiing((-600, 100, 0), 20, (-600, 60, 8), (-600, -200, 8), span_s=span_s, track_id=track_id)
+    for span_s, track_id in (((0, 20), 3), ((52, 99), 8))
+]
 UP_N = taxiing(*INTO_C, (-600, 500, 6))
 ALONG_09 = (-600, 100, 6), (-600, 0, 6), (-500, 0, 10), (1200, 0, 10)
 LAND, TAXI_IN = cleared(1, "ARR", "land", "09"), cleared(1, "ARR", "taxi")
@@ -95,6 +100,41 @@ CASES = {
         ],
         [two("cross", "09")],
         ("no_clearance_enter", ALARM, 77),
+    ),
+    "turns straight back over the runway": case(
+        [taxiing((-600, 100, 8), (-600, -85, 8), (-600, -95, 0), 2, (-600, -85, 8), (-600, 100, 8))],
+        [two("cross", "09")],
+        ("no_clearance_enter", ALARM, 33),
+    ),
+    "crosses uncleared in a gap": case(
+        [*IN_A_GAP, waiting(0, 900, "ANY", 7)], [two("taxi")], ("no_clearance_enter", ALARM, 52)
+    ),
+    "crosses in a gap": case([*IN_A_GAP, waiting(0, 900, "ANY", 7)], [two("cross", "09")]),
+    "a vague track heads for the runway": case(
+        [taxiing((-600, 300, 24), (-600, 70, 24), sigma_x_m=100.0)], [two("taxi")]
+    ),
+    "taxis at another aerodrome": case([taxiing((-6000, 5000, 8), (-6800, 5000, 8))], []),
+    "waits where two protected areas overlap": case([waiting(955, 45, until_s=60)], [two("line_up", "09")]),
+    "waits there while the other is in use": case(
+        [waiting(955, 45, until_s=60), waiting(1000, -1700, "DEP", 2, 60)],
+        [two("line_up", "09"), cleared(0, "DEP", "line_up", "36")],
+        ("no_clearance_enter", ALARM, 0),
+    ),
+    "rejects its take-off before an intersection": case(
+        [taxiing((-400, 0, 0), 5, (200, 0, 45), (700, 0, 8), (1200, 0, 8))], [two("take_off", "09")]
+    ),
+    "one of unknown class inspects the runway": case(
+        [taxiing((-1400, 0, 0), 5, (-1200, 0, 24), (0, 0, 24), target_class=ABSENT)], [two("enter", "09")]
+    ),
+    "one of unknown class, cleared to enter, takes off": case(
+        [taxiing((-1400, 0, 0), 5, (-500, 0, 60), target_class=ABSENT)],
+        [two("enter", "09")],
+        ("no_clearance_take_off", ALARM, 22),
+    ),
+    "an echo stands where another is cleared to land": case(
+        [waiting(-600, 0, None, until_s=40), lander(90, span_s=(0, 40))],
+        [LAND],
+        ("no_clearance_enter", ALARM, 10),
     ),
     "crosses before its condition": case(
         [ACROSS, lander(60)],
