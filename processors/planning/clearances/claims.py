@@ -33,6 +33,8 @@ Further out it may be queuing on a parallel taxiway, unless it is heading in."""
 _OCCUPANCY_S, _BRAKING_MPS2, _EXIT_S, _EXIT_MPS = 55.0, 2.0, 15.0, 10.0
 """A typical airliner's: from the threshold until it is clear, and the last part of that at taxi speed."""
 _TAKE_OFF_MPS2, _AIRBORNE_MPS = 2.0, 75.0
+_FINAL_MPS = 75.0
+"""One that is faster on its approach will slow down."""
 _UNNAMED = {LAND: re.compile(r"land|arriv|final", re.I), TAKE_OFF: re.compile(r"depart|take", re.I)}
 """As in "behind the landing traffic"."""
 
@@ -43,7 +45,7 @@ class Claim:
     direction   as cleared, else as it approaches or rolls, else from the nearer end; `ABSENT` if unknown
     at_m        from the runway's first end: the mobile if it is on or over it, else where it will enter
     side        1 if it comes from the left, -1 if from the right, 0 if it stands on the runway or flies
-    due_s       until a landing crosses the threshold, at the least; 0 if unknown
+    due_s       until a landing crosses the threshold; 0 if unknown
     gone_s      until it has vacated or is airborne, as typical; infinite if it stands, or is unknown
     behind      the flight that its condition names
     """
@@ -155,6 +157,8 @@ def _land(runways: Runways, claim: Claim, fix: Fix, protected_m: float, time_us:
         claim.at_m = runways.locate(2 * claim.runway, fix.point)[0]
     ends = [2 * claim.runway, 2 * claim.runway + 1] if claim.direction == ABSENT else [claim.direction]
     claim.due_s = min(runways.threshold_s(end, fix, time_us) for end in ends)
+    if fix.phase == Phase.APPROACH:
+        claim.due_s *= max(fix.speed_mps / _FINAL_MPS, 1.0)
     lost_s = (time_us - fix.time_us) / US_PER_S
     if claim.due_s > 0:
         claim.gone_s = claim.due_s + _OCCUPANCY_S

@@ -182,12 +182,13 @@ class Fulfilment:
         held.nearest_m = min(held.nearest_m, away_m)
         side = 1 if self._runways.locate(2 * held.runway, fix.point)[1] > 0 else -1
         held.side = held.side or side
-        has_crossed_unseen = held.kind == CROSS and side != held.side and held.nearest_m < _NEAR_M
+        is_passing = held.kind in (CROSS, ENTER)
+        has_crossed_unseen = is_passing and side != held.side and held.nearest_m < _NEAR_M
         has_been_on = has_crossed_unseen or self._runways.is_paved(held.runway, held.nearest_m)
         held.has_begun |= has_been_on and held.kind != TAKE_OFF
-        may_turn_away = held.kind in (CROSS, ENTER) or held.nearest_m < _NEAR_M
+        may_turn_away = is_passing or held.nearest_m < _NEAR_M
         has_turned_away = may_turn_away and away_m > held.nearest_m + _TURNED_AWAY_M
-        has_lapsed = held.kind in (CROSS, ENTER) and fix.time_us - held.waited_us > _UNUSED_US
+        has_lapsed = is_passing and fix.time_us - held.waited_us > _UNUSED_US
         return not contains(fix.inside, held.runway) and (has_been_on or has_turned_away or has_lapsed)
 
     def _has_taken_off(self, held: Held, fix: Fix) -> bool:

@@ -93,10 +93,11 @@ def test_a_crossing_is_not_used_up_by_brushing_the_protected_area():
     assert told(cleared_by([taxiing(*route)], [cleared(0, "TWO", "cross", "09")]), "no_clearance_enter") == []
 
 
-def test_a_crossing_that_was_made_unseen_is_fulfilled():
+@pytest.mark.parametrize("kind", ["cross", "enter"])
+def test_a_crossing_that_was_made_unseen_is_fulfilled(kind):
     parts = [taxiing(*CROSSING, span_s=(0, 22)), taxiing(*CROSSING, span_s=(55, 99), track_id=8)]
-    result = cleared_by([*parts, waiting(0, 900, "ANY", 7)], [cleared(1, "TWO", "cross", "09")])
-    assert (holds(result, "TWO", 50), holds(result, "TWO", 56)) == (["cross"], [])
+    result = cleared_by([*parts, waiting(0, 900, "ANY", 7)], [cleared(1, "TWO", kind, "09")])
+    assert (holds(result, "TWO", 50), holds(result, "TWO", 56)) == ([kind], [])
 
 
 def test_a_gap_in_a_track_does_not_raise_its_alarm_again():

@@ -18,8 +18,10 @@ from tests.support.clearing import (
     picture,
     taxiing,
     told,
+    track,
     waiting,
 )
+from tests.support.guard import Route
 
 PRECHECK = Precheck(RUNWAYS_ONLY, AIRPORT)
 FROM_27, ON_36 = (2,), (1, 1000, -300)
@@ -218,6 +220,14 @@ def test_a_further_clearance_between_two_in_conflict_is_a_new_alarm():
     ]
     result = cleared_by([ON_09("ONE", 1), FAR_END("TWO", 2)], clearances)
     assert told(result, "clearance_conflict") == [("clearance_conflict", 10), ("clearance_conflict", 30)]
+
+
+def test_a_landing_that_is_still_fast_is_expected_to_slow_down():
+    """It is 7.5 km out at 90 m/s, and crosses the threshold 65 s after the first."""
+    route = Route((-9900, 0, 90), (-9000, 0, 90), (-7000, 0, 68), (-1500, 0, 68))
+    second = track(route, "TWO", 2, lambda t: (-1200 - route(t)[0]) * 0.052)
+    clearances = [cleared(1, "ARR", "land", "09"), cleared(10, "TWO", "land", "09")]
+    assert told(cleared_by([lander(50), second], clearances), "clearance_conflict") == []
 
 
 def test_a_crosser_whose_track_coasts_does_not_face_the_one_that_follows_it():
