@@ -34,7 +34,7 @@ _OCCUPANCY_S, _BRAKING_MPS2, _EXIT_S, _EXIT_MPS = 55.0, 2.0, 15.0, 10.0
 """A typical airliner's: from the threshold until it is clear, and the last part of that at taxi speed."""
 _TAKE_OFF_MPS2, _AIRBORNE_MPS = 2.0, 75.0
 _FINAL_MPS = 75.0
-"""One that is faster on its approach will slow down."""
+"""An arrival that is faster will slow down."""
 _UNNAMED = {LAND: re.compile(r"land|arriv|final", re.I), TAKE_OFF: re.compile(r"depart|take", re.I)}
 """As in "behind the landing traffic"."""
 
@@ -157,8 +157,7 @@ def _land(runways: Runways, claim: Claim, fix: Fix, protected_m: float, time_us:
         claim.at_m = runways.locate(2 * claim.runway, fix.point)[0]
     ends = [2 * claim.runway, 2 * claim.runway + 1] if claim.direction == ABSENT else [claim.direction]
     claim.due_s = min(runways.threshold_s(end, fix, time_us) for end in ends)
-    if fix.phase == Phase.APPROACH:
-        claim.due_s *= max(fix.speed_mps / _FINAL_MPS, 1.0)
+    claim.due_s *= max(fix.speed_mps / _FINAL_MPS, 1.0)
     lost_s = (time_us - fix.time_us) / US_PER_S
     if claim.due_s > 0:
         claim.gone_s = claim.due_s + _OCCUPANCY_S
