@@ -20,6 +20,7 @@ RULES = (
     Rule("wrong_runway", "movement", on_runways.wrong_runway),
     Rule("no_clearance_land", "movement", on_runways.lands_uncleared),
     Rule("no_clearance_take_off", "movement", on_runways.rolls_uncleared),
+    Rule("no_clearance_take_off", "movement", on_runways.has_left_uncleared),
     Rule("no_clearance_enter", "movement", entering.enters_uncleared),
     Rule("stop_bar_crossed", "movement", on_taxiways.crosses_stop_bar),
     Rule("no_clearance_push_back", "movement", on_taxiways.pushes_uncleared),

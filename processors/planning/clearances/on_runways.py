@@ -92,6 +92,14 @@ def rolls_uncleared(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
         )
 
 
+def has_left_uncleared(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
+    """Where coverage begins in the air, the roll is never seen. One that was to land is going around."""
+    has_left = contains(fix.milestones, Milestone.TAKE_OFF) and fix.direction != ABSENT
+    if has_left and not (it.is_anonymous or any(held.kind in (TAKE_OFF, LAND) for held in it.given)):
+        runway = now.direction_name(fix.direction)
+        yield Finding(f"{it.name} has taken off from runway {runway} without a clearance", True, runway)
+
+
 def stops_on_runway(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
     """A vehicle may have work there."""
     if not fix.inside or fix.is_airborne or fix.is_vehicle:

@@ -110,6 +110,11 @@ def test_a_departure_first_seen_at_lift_off_is_not_taken_for_an_uncleared_landin
     assert told(result) == []
 
 
+def test_a_departure_first_seen_at_lift_off_still_needs_a_clearance():
+    result = cleared_by([leaver(60, span_s=(98, 140))], [cleared(50, "DEP", "line_up", "09")])
+    assert [kind for kind, _ in told(result)] == ["no_clearance_take_off"]
+
+
 def test_a_line_up_given_with_the_take_off_does_not_undo_it():
     assert (
         told(cleared_by([leaver()], [cleared(1, "DEP", kind, "09") for kind in ("take_off", "line_up")]))
