@@ -33,7 +33,7 @@ class Routes:
     """It keeps nothing that the mobiles do not."""
 
     def __init__(self, airport: AirportMap) -> None:
-        self._airport = airport
+        self._airport, self._has_taxiways = airport, bool(airport.of_kind("taxiway"))
         self._made: dict[int, tuple[Mobile, object, Route, Course]] = {}
 
     @cached_property
@@ -205,7 +205,7 @@ class Routes:
         flight = mobile.flight
         is_inbound = flight.get("movement") == "arrival" or mobile.phase in LANDING
         name = flight.get("stand") if is_inbound else flight.get("runway") if flight.get("movement") else None
-        if not name or mobile.phase in _GONE:
+        if not name or mobile.phase in _GONE or not self._has_taxiways:
             return None
         place = self.router.places.place(name, ("stand" if is_inbound else "runway",))
         mobile.destination = self.router.places.name(place)
