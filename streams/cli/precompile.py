@@ -22,7 +22,8 @@ _SCENARIO = "duration_s = 120\n[traffic]\nyard_vehicles = 6\n"
 
 
 def _airside(*arguments: object) -> None:
-    app([str(argument) for argument in arguments], standalone_mode=False)
+    if code := app([str(argument) for argument in arguments], standalone_mode=False):
+        sys.exit(code)  # it was interrupted
 
 
 def _recordings(folder: Path) -> list[str]:
