@@ -1,6 +1,7 @@
 """The `guide` stage on a real, uneventful night: `python -m benchmarks.taxi.barcelona`.
 
-Plans and clearances are derived from what each aircraft then did. Any alarm of the stage is a nuisance.
+Plans and clearances are derived from what each aircraft then did. Without routes, any alarm is a nuisance.
+A derived route lacks the holds that its controller gave, so an alarm with those must be looked into.
 """
 
 import time
@@ -23,8 +24,6 @@ from streams.runner import Pipeline
 from streams.sources.recording import Recording, parse_sensor_files
 from streams.stages import build_stage
 
-_PUSHED_MPS, _LEAD_US = 4.0, 20_000_000
-"""No push-back is faster. A route is given only this long before the aircraft is."""
 _TAXIING_MPS, _ON_LINE_M, _WAYPOINT_M = (2.0, 17.0), 6.0, 150.0
 
 
@@ -60,8 +59,6 @@ def with_route(clearance, tracks, router):
         ]
     )
     is_taxiing = (speeds_mps > _TAXIING_MPS[0]) & (speeds_mps < _TAXIING_MPS[1]) & (own["on_ground"] != 0)
-    setting_off_us = int(own["time_us"][np.argmax(speeds_mps > _PUSHED_MPS)]) - _LEAD_US
-    clearance = clearance | {"time": max(clearance["time"], setting_off_us)}
     waypoints = [places[0]]
     for place in places[is_taxiing & shapely.dwithin(lines, places, _ON_LINE_M)]:
         waypoints += [place] if place.distance(waypoints[-1]) > _WAYPOINT_M else []
