@@ -71,7 +71,7 @@ _USUAL_OFFSET_SPREAD = 0.15
 
 class Sensor(Table):
     kind: KindName
-    """One of the kinds above. A site may have several of a kind."""
+    """One of the kinds below. A site may have several of a kind."""
     position: Position | None = None
     """The origin of its own coordinates, if that is not the site's."""
     editions: Editions = Editions()

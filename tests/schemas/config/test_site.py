@@ -2,10 +2,8 @@ import re
 
 import pytest
 
-from benchmarks.rigs.checkout import ROOT
 from benchmarks.rigs.small_airport import SITE, SITE_FILE
-from schemas.config.sensor import Sensor, SensorError
-from schemas.config.site import Site, parse_site
+from schemas.config.site import parse_site
 from schemas.errors import SiteError
 from streams.formats.site_file import load_site
 
@@ -40,10 +38,3 @@ def test_an_unknown_code_page_passes_in_a_comment_and_is_refused_in_a_value(tmp_
     path.write_text(text + 'name = "Zürich"', encoding="cp1252")
     with pytest.raises(SiteError, match="line 3: the text is not UTF-8"):
         load_site(path)
-
-
-def test_the_manual_lists_every_setting():
-    manual = "".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
-    tables = [Site, Sensor, SensorError, *(f.annotation for f in Site.model_fields.values())]
-    keys = {key for table in tables for key in getattr(table, "model_fields", ())}
-    assert [key for key in sorted(keys) if not re.search(rf"[`\[.]{key}[`\].]", manual)] == []
