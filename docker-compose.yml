@@ -1,4 +1,4 @@
-# The demo airport on one machine: docs/deployment.md. It has no TLS and no passwords but the console's.
+# The demo airport on one machine: docs/how-to/deploy.md. It has no TLS and no passwords but the console's.
 name: airside
 
 x-airside: &airside

@@ -1,4 +1,4 @@
-"""Measures the figures of docs/inertial.md and docs/voting.md.
+"""Measures the figures of inertial navigation and voting in docs/validation.md.
 
 python -m benchmarks.inertial [paper] [faults] [spoofs] [real] [voting]
 """

@@ -1,4 +1,4 @@
-"""The figures of docs/approach.md, height.md and braking.md.
+"""The figures of the approach radar, height and braking in docs/validation.md.
 
 python -m benchmarks.landing [height] [height_faults] [braking] [approach]
 """

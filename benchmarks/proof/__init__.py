@@ -1,1 +1,1 @@
-"""Accuracy and integrity, measured against simulated truth. See docs/proof.md."""
+"""Accuracy and integrity, measured against simulated truth. See docs/validation.md."""

@@ -1,4 +1,4 @@
-# Kafka and Redis are yours. See docs/deployment.md for the site's ConfigMap and the Secret.
+# Kafka and Redis are yours. See docs/how-to/deploy.md for the site's ConfigMap and the Secret.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources: [settings.yaml, workers.yaml, console.yaml, archive.yaml]

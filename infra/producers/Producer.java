@@ -1,4 +1,4 @@
-// Publishes a sensor's reports to Airside, with Apache's Kafka and Avro libraries. See docs/producers.md.
+// Publishes a sensor's reports to Airside, with Apache's Kafka and Avro libraries. See docs/how-to/producer.md.
 //
 //     java -cp 'lib/*' Producer.java KAFKA TOPIC SITE SENSOR SCHEMA_FOLDER
 //

@@ -1,4 +1,4 @@
-"""The page and the JSON API. docs/console.md lists the routes."""
+"""The page and the JSON API. docs/reference/console.md lists the routes."""
 
 import asyncio
 import json

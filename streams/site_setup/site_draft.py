@@ -229,7 +229,7 @@ def draft_site(surveys: Sequence[tuple[str | None, Survey]], map_path: Path | No
     codes = [feature.tag("icao") for feature in features if re.fullmatch("[A-Z]{4}", feature.tag("icao"))]
     name = codes[0] if codes else (map_path or surveys[0][1].path).resolve().parent.name
     lines = [
-        "# Drafted by `airside init`. docs/site-file.md explains every key.",
+        "# Drafted by `airside init`. docs/reference/settings.md explains every key.",
         f"name = {_quoted(re.sub(r'[^A-Za-z0-9_-]+', ' ', name).strip(' -')[:64] or 'site')}",
         f"\n# x is east and y north of this point: {why}.",
         *_origin_lines(origin, airport, sensors, doubts),
