@@ -1,4 +1,4 @@
-"""Publishes a sensor's reports to Airside, with only confluent-kafka and fastavro. See docs/how-to/producer.md.
+"""Publishes a sensor's reports to Airside, with confluent-kafka and fastavro alone: docs/how-to/producer.md.
 
     python producer.py KAFKA TOPIC SITE SENSOR SCHEMA_FOLDER
 

@@ -1,4 +1,4 @@
-"""The scenario file's model: traffic, what the sensors are really like, and faults. See docs/how-to/simulate.md."""
+"""The scenario file's model: traffic, true sensor errors, and faults. See docs/how-to/simulate.md."""
 
 from typing import Annotated, Literal, Self
 

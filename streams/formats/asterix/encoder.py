@@ -1,4 +1,4 @@
-"""What Airside's tracks, alerts and heartbeats are in each category. docs/reference/asterix-out.md lists the items."""
+"""Tracks, alerts and heartbeats in each category. docs/reference/asterix-out.md lists the items."""
 
 import re
 from collections.abc import Mapping, Sequence

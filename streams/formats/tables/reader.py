@@ -182,7 +182,8 @@ class TableReader:
                 remedy = "format" if field == "time" else "true" if field in self._truths else "name"
                 raise InputError(
                     f"{self._ledger.source}, {self._first_unread[field]} cannot be read as {field}, "
-                    f"nor can most of its column. See {self._key}.{field}.{remedy} in docs/reference/tables.md."
+                    f"nor can most of its column. "
+                    f"See {self._key}.{field}.{remedy} in docs/reference/tables.md."
                 )
         misshapen = self._ledger.dropped["wrong_cell_count"]
         if misshapen >= least_cells and misshapen > self._read["time"]:
