@@ -266,10 +266,20 @@ class Cluster:
     ) -> dict[tuple[str, int], tuple[int, int]]:
         """The first offset of each partition, and the one after its last. If `is_settled`, it ends
         at its first open transaction, as it does for a reader."""
+        specs = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
+        lows, highs = self._offsets(counts, admin, specs, is_settled)
+        return {place: (lows[place], highs[place]) for place in lows}
+
+    def ends(self, counts: dict[str, int], admin: AdminClient) -> dict[tuple[str, int], int]:
+        """The offset after each partition's last."""
+        return self._offsets(counts, admin, [OffsetSpec.latest()], False)[0]  # type: ignore[no-untyped-call]
+
+    def _offsets(
+        self, counts: dict[str, int], admin: AdminClient, specs: Iterable[OffsetSpec], is_settled: bool
+    ) -> list[dict[tuple[str, int], int]]:
         level = IsolationLevel.READ_COMMITTED if is_settled else IsolationLevel.READ_UNCOMMITTED
         places = [(name, partition) for name, count in counts.items() for partition in range(count)]
         parts = [TopicPartition(self.topic(name), partition) for name, partition in places]
-        specs = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
         began_s = time.monotonic()
         while True:
             wait_s = _FIRST_WAIT_S + (time.monotonic() - began_s) / 8  # longer each time, for a slow broker
@@ -277,8 +287,8 @@ class Cluster:
                 asked = [
                     admin.list_offsets(dict.fromkeys(parts, spec), isolation_level=level) for spec in specs
                 ]
-                lows, highs = ([found[part].result(wait_s).offset for part in parts] for found in asked)
-                return dict(zip(places, zip(lows, highs, strict=True), strict=True))
+                offsets = ([found[part].result(wait_s).offset for part in parts] for found in asked)
+                return [dict(zip(places, its, strict=True)) for its in offsets]
             except (KafkaException, TimeoutError) as error:
                 if time.monotonic() - began_s > TIMEOUT_S:
                     cause = str(error) or "no answer"

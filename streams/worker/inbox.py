@@ -16,7 +16,7 @@ from streams.topology import FEED_TOPICS, OUTPUT_TOPICS, SOURCE_TOPICS
 from streams.worker.checkpoint import Bookmark
 from streams.worker.lanes import Lane, TickLane, Timed, is_live
 
-MAX_WAITING_ITEMS = 40_000
+MAX_WAITING_ITEMS = 20_000
 """For each topic and partition. Beyond it the worker stops reading there."""
 _LONGEST_STEP_S = 0.1
 """A worker that was itself held up has not been waiting for anyone."""

@@ -19,7 +19,8 @@ from streams.worker.unit import Unit
 _POLL_S = 0.05
 _QUIET_S = 0.008
 """What was written together comes together, so after a gap this long there is no use in waiting for more."""
-_MAX_BATCH_MESSAGES = 10_000
+_MAX_BATCH_MESSAGES, _MAX_BATCH_BYTES = 10_000, 1 << 20
+"""While it is worked on, a batch takes many times its size in memory."""
 _WAKE_MS = 55
 _Callback = Callable[[Consumer, list[TopicPartition]], None]
 
@@ -57,6 +58,7 @@ class Intake:
             statistics_interval_ms=_WAKE_MS,
             max_poll_interval_ms=round(STUCK_S * 1000),
             retry_backoff_ms=20,  # how soon it asks again for offsets that an abort is about to release
+            queued_max_messages_kbytes=4096,
             max_partition_fetch_bytes=1 << 17,
             error_cb=self._note_error,
             **HURRIED,
@@ -96,6 +98,7 @@ class Intake:
         """True if there was more than one batch to read."""
         # One message a call: a batch could straddle a rebalance, and hold messages of the old assignment.
         poll, polled, has_backlog = self.consumer.poll, self._polled, False
+        size_bytes = 0
         deadline_s, wait_s = time.monotonic() + _POLL_S, _POLL_S
         for _ in range(_MAX_BATCH_MESSAGES):
             if (message := poll(0)) is None:
@@ -105,6 +108,8 @@ class Intake:
             if not polled:
                 deadline_s, wait_s = time.monotonic() + _POLL_S, _QUIET_S
             polled[message.topic(), message.partition()].append(message)
+            if has_backlog := (size_bytes := size_bytes + len(message)) > _MAX_BATCH_BYTES:
+                break
         else:
             has_backlog = True
         if self.failure:
@@ -149,7 +154,7 @@ class Intake:
         """What was written with or before a track, a plot or a load factor can be fetched after it,
         so ask how far the other topics go."""
         others = {topic: count for topic, count in self._counts.items() if topic != OUTPUT_TOPICS["Track"]}
-        for (topic, partition), (_, high) in self._cluster.extents(others, self._admin).items():
+        for (topic, partition), high in self._cluster.ends(others, self._admin).items():
             if unit := self._units.get(partition):
                 unit.inbox.queues[topic].must_reach = high
 

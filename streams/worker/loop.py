@@ -30,7 +30,7 @@ TRANSACTION_TIMEOUT_MS = 10_000
 _LAZY_COMMIT_S, _LAZY_LIVE_COMMIT_S = 0.5, 1.2
 """A commit writes the whole state. So one that nobody is waiting for is put off for this long: when there
 is nothing to write but counts, or there is a backlog. A live site's next tick comes within the second."""
-_MAX_UNSENT_MESSAGES = 40_000
+_MAX_UNSENT_MESSAGES = 10_000
 _STALL_S = 1.0
 _LIVE_OFFSETS_S = 2.0
 """About what three brokers take to replace one that has died."""

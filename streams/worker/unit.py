@@ -44,6 +44,7 @@ class Work:
     """Kafka's time stamp on the oldest input."""
     messages: list[Outgoing]
     made: dict[str, Batch] = field(default_factory=dict)
+    """By site, the parts that the metrics count."""
 
 
 class Unit:
@@ -172,7 +173,7 @@ class Unit:
             if len(made.observations.heads):
                 self._observed_ms[site] = time.time_ns() // 1_000_000
             work.messages += from_batch(told, self._sites[site], self._stage_name, self.partition)
-            work.made[site] = made + told if told.alarms else made
+            work.made[site] = Batch(tracks=made.tracks, alarms=made.alarms + told.alarms, tally=made.tally)
         return work
 
     def _feed(self, site: str, items: Sequence[Item], work: Work) -> Batch:
