@@ -115,7 +115,8 @@ class Associate(Stateful):
             )
             if not room:
                 break
-            self._targets = with_room(self._targets, room)
+            if room > len(self._targets):  # most of it is never written, and so takes no memory
+                self._targets = with_room(self.targets, 2 * room)
             heads = with_room(heads, picture["heads"] + room)
             events = with_room(events, picture["events"] + room)
         if (is_steered := plots["is_steered"]).any():
