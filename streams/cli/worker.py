@@ -64,6 +64,7 @@ def worker(
     from streams.topology import STAGES
     from streams.worker.hosting import hosted
     from streams.worker.logs import start_logging
+    from streams.worker.memory import keep_memory_small
     from streams.worker.monitoring import Vitals, serve
 
     vitals = {stage: Vitals() for stage in stages or STAGES}
@@ -71,6 +72,7 @@ def worker(
         raise InputError(f"there is no stage {unknown[0]!r}. There are: {', '.join(STAGES)}")
     sites, cluster = load_sites(site_files), Cluster(kafka, redis, prefix)
     start_logging(json_logs)
+    keep_memory_small()
     if not json_logs:
         announce_compilation()
     if http:
