@@ -67,9 +67,9 @@ def _faulty(process):
 def _trapped(step, number, trap):
     def run(self, *arguments, **options):
         step(self, *arguments, **options)
-        if trap[0] == number:
-            if isinstance(self, Worker):
-                self._producer.flush(5)  # so that the broker holds output which must never be seen
+        if trap[0] == number and isinstance(self, Worker):
+            self._producer.flush(5)  # so that the broker holds output which must never be seen
+        if trap[0] == number:  # it may have been disarmed meanwhile
             trap[0] = 0
             os.kill(os.getpid(), trap[1])
 

@@ -4,6 +4,7 @@ import os
 import signal
 import time
 from collections import Counter
+from contextlib import suppress
 
 from benchmarks.rigs.cluster import BAD_RECORDS, committed, wait_for
 from streams.kafka.messages import send
@@ -53,12 +54,14 @@ class Faults:
             self.detail += f" after {step}"
         else:
             time.sleep(wait_s)
-            member.signal(number)
+            with suppress(ProcessLookupError):  # the trap sprang as it was disarmed
+                member.signal(number)
 
     def kill_worker(self):
         second = self._second_worker()
         self._signal_within_a_commit(second, signal.SIGKILL)
         second.process.join()
+        assert second.process.exitcode == -signal.SIGKILL, f"{second.stage} ended by itself"
         self._mending = lambda: self.fleet.settle(second.stage)
 
     def pause_worker(self):
