@@ -60,6 +60,8 @@ def main():
         site, run, part = barcelona_site(folder), folder / "run", folder / "history"
         paths = barcelona_paths(site)
         _print("Barcelona, no history", paths, [planned(site, path) for path in paths])
+        whole = barcelona_paths(site, rolling=True)
+        _print("  from and to 25 m/s on the runway", whole, [planned(site, path) for path in whole])
         airside("run", "--site", site, "--date", "2016-05-10", "--out", run, *barcelona_files(), check=True)
         others = [
             planned(site, it, *_history(run, part, lambda at, it=it: at not in ("", it.name))) for it in paths

@@ -19,6 +19,7 @@ from streams.formats.site_file import load_site
 from streams.sources.recording import Recording, parse_sensor_files
 
 MATCH_M = 20.0
+_CLEAR_M = 60.0
 _BIN_S, _ROLLING_MPS, _STEP_M = 5.0, 25.0, 15.0
 _LONGEST_GAP_S, _SHORTEST_M = 1800.0, 400.0
 
@@ -57,8 +58,8 @@ def zurich_site(folder):
     return folder / "zurich.toml"
 
 
-def barcelona_paths(site_file, clear_m=60.0):
-    """From the multilateration. A path begins or ends `clear_m` from its runway's centre line."""
+def barcelona_paths(site_file, rolling=False):
+    """From the multilateration. A path begins or ends clear of its runway, or else `rolling` on it."""
     site = load_site(site_file)
     files = parse_sensor_files([f"mlat={shared('data/barcelona/mlat_cat010.ast')}"], site)
     rows = join_rows([it for it in Recording(site, files, date(2016, 5, 10)) if isinstance(it, np.ndarray)])
@@ -69,10 +70,10 @@ def barcelona_paths(site_file, clear_m=60.0):
         for address in np.unique(rows["address"])
         for own in [rows[rows["address"] == address]]
     }
-    return _paths(site_map(site), reports, clear_m)
+    return _paths(site_map(site), reports, rolling)
 
 
-def zurich_paths(site_file, clear_m=60.0):
+def zurich_paths(site_file, rolling=False):
     reports = defaultdict(list)
     with gzip.open(shared("data/zurich/adsb.csv.gz"), "rt") as stream:
         for row in csv.DictReader(stream):
@@ -82,32 +83,32 @@ def zurich_paths(site_file, clear_m=60.0):
             ):
                 own.append((datetime.fromisoformat(row["timestamp"]).replace(tzinfo=UTC).timestamp(), *place))
     return _paths(
-        site_map(load_site(site_file)), {name: np.array(own) for name, own in reports.items()}, clear_m
+        site_map(load_site(site_file)), {name: np.array(own) for name, own in reports.items()}, rolling
     )
 
 
-def _paths(airport, reports, clear_m):
+def _paths(airport, reports, rolling):
     paths = []
     for name, own in reports.items():
         own = np.column_stack([own[:, 0], *airport.frame.to_local(own[:, 1], own[:, 2])])[own[:, 0].argsort()]
         bins = np.split(own, np.flatnonzero(np.diff(own[:, 0] // _BIN_S)) + 1)
         smooth = np.array([np.median(part, axis=0) for part in bins])
         for part in np.split(smooth, np.flatnonzero(np.diff(smooth[:, 0]) > _LONGEST_GAP_S) + 1):
-            paths += _movements(airport, name, part, clear_m)
+            paths += _movements(airport, name, part, rolling)
     return sorted(paths, key=lambda path: path.times_s[0])
 
 
-def _movements(airport, name, samples, clear_m):
+def _movements(airport, name, samples, rolling):
     """The taxiing after the last roll along a runway, or before the first."""
     speeds_mps = np.hypot(*np.diff(samples[:, 1:], axis=0).T) / np.diff(samples[:, 0])
     on = np.array(
-        [shapely.contains_xy(it.outline(clear_m, 100.0), *samples[:, 1:].T) for it in airport.runways]
+        [shapely.contains_xy(it.outline(_CLEAR_M, 100.0), *samples[:, 1:].T) for it in airport.runways]
     )
     runways, rolls = np.nonzero(on[:, 1:] & on[:, :-1] & (speeds_mps > _ROLLING_MPS))
     for is_arrival in (False, True) if len(rolls) else ():
         at = rolls.argmax() if is_arrival else rolls.argmin()
         outward = slice(rolls[at], None, 1 if is_arrival else -1)
-        taxi = samples[outward][np.argmin(on[runways[at]][outward]) :]
+        taxi = samples[outward][int(is_arrival) if rolling else np.argmin(on[runways[at]][outward]) :]
         kept = [0]
         for index, sample in enumerate(taxi):
             if np.hypot(*(sample[1:] - taxi[kept[-1], 1:])) >= _STEP_M:

@@ -69,6 +69,7 @@ def route(
     if heading is not None and not math.isfinite(heading):
         raise BadParameter("must be a number of degrees", param_hint="--heading")
     from processors.planning.routing.aircraft import span_m
+    from processors.planning.routing.choices import is_turned_round
     from processors.planning.routing.router import Router
     from processors.planning.routing.wording import read_route
     from streams.formats.maps.reader import site_map
@@ -84,6 +85,10 @@ def route(
         raise InputError(f"--closed: the map has no taxiway, runway or area {unknown[0]!r:.80} to close")
     passed = read_route(router.places, via, ends_it=False)
     planned = router.route(first, last, passed, span_m=span_m(designator), closed=closed or ())
+    if is_turned_round(router.graph, first, planned.legs[0]):
+        print(
+            "Note: no way leads on from this heading, so the aircraft must be turned round.", file=sys.stderr
+        )
     feature = route_feature(router, planned, first, last)
     print(json.dumps(feature) if as_json else "\n".join(route_lines(feature)))
 

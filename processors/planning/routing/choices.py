@@ -7,10 +7,12 @@ import numpy as np
 import shapely
 
 from processors.core.kernel import Floats, Integers
+from processors.geometry.features import Shape
 from processors.geometry.polylines import bearings_deg, turns_deg
+from processors.geometry.runways import Runway
 from processors.geometry.taxiways import Stand, TaxiGraph
 from processors.planning.routing.places import HoldingPoint, Place, RunwayEnd, Spot, Taxiway, plain
-from processors.planning.routing.search import Choices
+from processors.planning.routing.search import Choices, Leg
 
 Role = Literal["start", "via", "end"]
 
@@ -23,6 +25,7 @@ _HEADING_SIGMA_DEG, _HEADING_COST_M = 45.0, 60.0
 _ABOUT_DEG, _ABOUT_COST_M = 110.0, 20_000.0
 """To set off this far from the heading needs a tug, so it is the last resort anywhere but on a stand."""
 _ON_STAND_M = 30.0
+_ALONG_RUNWAY_DEG, _RUNWAY_ASIDE_M = 30.0, 10.0
 _ROLL_OUT_M, _ROLL_OUT_SHARE = 1500.0, 0.55
 """A landing can leave this far beyond the threshold, or after this share of a shorter runway."""
 _RUN_LOST_RATE, _SPARE_SHARE, _TOO_SHORT_RATE = 6.0, 0.25, 60.0
@@ -45,6 +48,15 @@ def choices(graph: TaxiGraph, place: Place, role: Role) -> Choices:
             return _on_runway(graph, place, role)
 
 
+def lining_up(graph: TaxiGraph, runway: RunwayEnd, after: Place) -> Choices:
+    """The place before the runway may say where to line up: a point on it, or one of its holding points."""
+    if isinstance(after, Spot) and _is_on(graph.airport.runways[runway.runway], after):
+        found = _on_runway(graph, runway, "end")
+        return found._replace(cost_m=np.zeros(len(found.arc)))
+    is_told = isinstance(after, HoldingPoint) and any(hold.runway == runway.runway for hold in after.holds)
+    return _on_runway(graph, runway, "end", 0.0 if is_told else _RUN_LOST_RATE)
+
+
 def already_on(taxiway: Choices, before: Choices) -> Choices:
     """A taxiway is taken by turning onto it, or by being on it at the place before."""
     is_on = np.isin(before.arc, taxiway.arc)
@@ -64,6 +76,36 @@ def is_on_stand(graph: TaxiGraph, place: Place) -> bool:
         return isinstance(place, Stand)
     stands = np.array([stand.point for stand in graph.stands]).reshape(-1, 2)
     return bool((np.hypot(*(stands - (place.x_m, place.y_m)).T) < _ON_STAND_M).any())
+
+
+def is_turned_round(graph: TaxiGraph, start: Place, first: Leg) -> bool:
+    """Whether a route sets off against the heading, away from a stand."""
+    if not isinstance(start, Spot) or start.heading_deg is None or is_on_stand(graph, start):
+        return False
+    leaving_deg = _headings_deg(shapely.linestrings([graph.points(first.arc)]), np.array([first.from_m]))
+    return bool(turns_deg(start.heading_deg, leaving_deg[0]) > _ABOUT_DEG)
+
+
+def landed_on(graph: TaxiGraph, start: Place) -> RunwayEnd | None:
+    """The runway that a route begins by rolling along. Without a heading, most of it lies behind."""
+    if not isinstance(start, Spot):
+        return start if isinstance(start, RunwayEnd) else None
+    for at, runway in enumerate(graph.airport.runways):
+        if not _is_on(runway, start):
+            continue
+        if start.heading_deg is None:
+            down_m, _ = runway.locate(np.array(start.x_m), np.array(start.y_m))
+            return RunwayEnd(at, int(down_m < runway.length_m / 2))
+        off_deg = turns_deg(start.heading_deg, bearings_deg(np.subtract(runway.point(1.0), runway.start)))
+        if min(off_deg, 180 - off_deg) <= _ALONG_RUNWAY_DEG:
+            return RunwayEnd(at, int(off_deg > 90))
+    return None
+
+
+def likeliest(graph: TaxiGraph, found: Choices) -> Shape:
+    """The point of the cheapest choice."""
+    best = found.cost_m.argmin()
+    return shapely.LineString(graph.points(found.arc[best])).interpolate(found.along_m[best])
 
 
 def _at_nodes(graph: TaxiGraph, nodes: list[int], role: Role) -> Choices:
@@ -101,7 +143,15 @@ def _headings_deg(shapes: Floats, along_m: Floats) -> Floats:
     return bearings_deg(ahead - behind)
 
 
-def _on_runway(graph: TaxiGraph, place: RunwayEnd, role: Role) -> Choices:
+def _is_on(runway: Runway, spot: Spot) -> bool:
+    down_m, across_m = runway.locate(np.array(spot.x_m), np.array(spot.y_m))
+    beyond_m = max(-down_m, down_m - runway.length_m, abs(across_m) - runway.width_m / 2)
+    return bool(beyond_m <= _RUNWAY_ASIDE_M)
+
+
+def _on_runway(
+    graph: TaxiGraph, place: RunwayEnd, role: Role, run_lost_rate: float = _RUN_LOST_RATE
+) -> Choices:
     runway = graph.airport.runways[place.runway]
     edges = np.flatnonzero([edge.runway == place.runway for edge in graph.edges])
     with_it, against_it = 2 * edges + place.end, 2 * edges + 1 - place.end
@@ -121,5 +171,5 @@ def _on_runway(graph: TaxiGraph, place: RunwayEnd, role: Role) -> Choices:
         cost_m = np.where(is_against, 10 * abs(beyond_m), np.where(beyond_m >= 0, beyond_m, np.inf))
     else:
         too_short_m = (down_m - _SPARE_SHARE * runway.length_m).clip(0)
-        cost_m = _RUN_LOST_RATE * down_m.clip(0) + _TOO_SHORT_RATE * too_short_m
+        cost_m = run_lost_rate * down_m.clip(0) + _TOO_SHORT_RATE * too_short_m
     return Choices(arcs, graph.lengths_m[arcs] * is_at_head, cost_m + _TURN_ON_RUNWAY_M * is_against)

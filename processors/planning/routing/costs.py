@@ -5,8 +5,9 @@ import scipy  # its parts load on first use, and most runs need none of these
 import shapely
 
 from processors.core.kernel import Floats
-from processors.geometry.polylines import turns_deg
+from processors.geometry.polylines import bearings_deg, resampled, turns_deg
 from processors.geometry.taxiways import TaxiGraph
+from processors.planning.routing.places import RunwayEnd
 from processors.planning.routing.search import Turns
 
 MAX_TURN_DEG = 135.0
@@ -17,6 +18,10 @@ _M_PER_DEG = 50.0 / 90
 _RUNWAY_RATE = 10.0
 _NEAR_RUNWAY = (60.0, 90.0, 300.0), (4.0, 0.4, 0.0)
 """By distance from a centre line, what a metre costs extra: first the strip, then the exits and queues."""
+_ROLL_OUT_RATE = 2.0
+_STRIP_M, _STEP_M = 90.0, 10.0
+_EXIT = (45.0, 90.0, 120.0), (0.3, 1.0, 5.0)
+"""By its angle to the landing, how much dearer than usual a line in the runway's strip is."""
 _NEAR_STAND = (50.0, 70.0), (1.0, 0.0)
 """The same by distance from a stand. Through traffic keeps off the lanes that push-backs block."""
 _LEAD_IN_M = 30.0
@@ -56,3 +61,22 @@ def usual_rates(graph: TaxiGraph) -> Floats:
     rates[[edge.runway is not None for edge in graph.edges]] = _RUNWAY_RATE
     bends_m = _M_PER_DEG * turns_deg(graph.leaving_deg, graph.reaching_deg)
     return np.asarray(np.repeat(rates, 2) + bends_m / graph.lengths_m)
+
+
+def landing_rates(graph: TaxiGraph, usual: Floats, landed: RunwayEnd) -> Floats:
+    """For a landing. The runway is its own, and it is too fast for an exit that points back."""
+    runway = graph.airport.runways[landed.runway]
+    ends = np.array([runway.start, runway.point(runway.length_m)])[:: -1 if landed.end else 1]
+    line, landing_deg = shapely.LineString(ends), bearings_deg(ends[1] - ends[0])
+    rates = usual.copy()
+    for edge in graph.tree.query(line, "dwithin", _STRIP_M):
+        if graph.edges[edge].runway == landed.runway:
+            rates[2 * edge + landed.end] = _ROLL_OUT_RATE
+        elif graph.edges[edge].runway is None:
+            even, _ = resampled(graph.edges[edge].points, _STEP_M)
+            is_in_strip = shapely.dwithin(line, shapely.points((even[1:] + even[:-1]) / 2), _STRIP_M)
+            off_deg = turns_deg(landing_deg, bearings_deg(np.diff(even, axis=0)))[is_in_strip]
+            # By the worst heading, since a fillet begins gently however far back it turns.
+            factors = np.interp([off_deg.max(initial=0), (180 - off_deg).max(initial=0)], *_EXIT)
+            rates[2 * edge : 2 * edge + 2] *= 1 + is_in_strip.mean() * (factors - 1)
+    return rates

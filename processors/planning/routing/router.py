@@ -11,10 +11,21 @@ import shapely
 
 from processors.core.kernel import Floats
 from processors.geometry.airport_map import AirportMap
+from processors.geometry.junctions import groups
 from processors.geometry.runways import Point
 from processors.geometry.taxiways import Stand, taxi_graph
-from processors.planning.routing.choices import FARTHEST_M, Role, already_on, choices, is_on_stand, named_arcs
-from processors.planning.routing.costs import allowed_turns, usual_rates
+from processors.planning.routing.choices import (
+    FARTHEST_M,
+    Role,
+    already_on,
+    choices,
+    is_on_stand,
+    landed_on,
+    likeliest,
+    lining_up,
+    named_arcs,
+)
+from processors.planning.routing.costs import allowed_turns, landing_rates, usual_rates
 from processors.planning.routing.movements import Movement, mapped
 from processors.planning.routing.places import Place, Places, RouteError, RunwayEnd, Spot, Taxiway, plain
 from processors.planning.routing.practice import Practice
@@ -50,6 +61,7 @@ class Router:
         for area in airport.of_kind("restricted"):
             self._is_barred |= self._arcs_in(area.outline)
         self._closures: dict[str, Rows] = {}
+        self._landings: dict[RunwayEnd, Floats] = {}
 
     def route(
         self,
@@ -74,25 +86,26 @@ class Router:
             *(self._choices(place, "via") for place in via),
             self._choices(end, "end"),
         ]
+        ends = likeliest(self.graph, found[0]), likeliest(self.graph, found[-1])
+        if via and isinstance(end, RunwayEnd):
+            found[-1] = lining_up(self.graph, end, via[-1])
+        if start == end and not via and not isinstance(start, RunwayEnd):
+            found[-1] = found[0]  # it is there already, and need not go round to arrive
         for at, place in enumerate(via, 1):
             if isinstance(place, Taxiway):
                 found[at] = already_on(found[at], found[at - 1])
         if not as_told:
             self._check_end(end, span_m, closed)
-        likeliest = [
-            self.graph.nodes[self.graph.heads[it.arc[it.cost_m.argmin()]]] for it in (found[0], found[-1])
-        ]
-        likeness = self.practice.likeness(*likeliest)
-        rates = self.practice.rates(self.rates, likeness)
+        rates, turns, pace = self.practice.taught(self._rates_from(start), *ends)
         rates = np.where(is_barred, rates * _FORBIDDEN_RATE if as_told else np.inf, rates)
         rates[list(avoid)] = np.inf
         each = [rates * self._keeping_to(*pair) for pair in pairwise(places)]
-        if not (legs := cheapest(self.turns, self.graph.lengths_m, found, each)):
+        if not (legs := cheapest(turns, self.graph.lengths_m, found, each)):
             raise RouteError(self._why_not(places, found, span_m, closed))
         route = Route.along(self.graph, legs)
         off_line = _off_line(start, route.points[0]), _off_line(end, route.points[-1])
         route = Route.along(self.graph, legs, *off_line) if any(off_line) else route
-        return replace(route, from_rest=is_on_stand(self.graph, start), pace=self.practice.pace(likeness))
+        return replace(route, from_rest=is_on_stand(self.graph, start), pace=pace)
 
     def check_map(self) -> None:
         if any(edge.kind in ("taxiway", "taxilane") for edge in self.graph.edges):
@@ -116,6 +129,13 @@ class Router:
                 self._closures[name] = self._closure(name)
             is_closed |= self._closures[name]
         return is_closed
+
+    def _rates_from(self, start: Place) -> Floats:
+        if not (landed := landed_on(self.graph, start)):
+            return self.rates
+        if landed not in self._landings:
+            self._landings[landed] = landing_rates(self.graph, self.rates, landed)
+        return self._landings[landed]
 
     def _closure(self, name: str) -> Rows:
         graph, runway = self.graph, self._runway(name)
@@ -173,7 +193,9 @@ class Router:
     ) -> str:
         names = [self.places.name(place) for place in places]
         by = f" by {', '.join(names[1:-1])}" if names[2:] else ""
-        cause = "the map's lines do not join them without too sharp a turn"
+        pieces = groups(len(self.graph.nodes), self.graph.tails, self.graph.heads)
+        is_joined = set.intersection(*(set(pieces[self.graph.tails[it.arc]]) for it in found))
+        cause = "every way has too sharp a turn" if is_joined else "the map's lines do not join them"
         for is_barred, why in (
             (self.barred(span_m, closed), "every way is to be avoided"),
             (self.barred(span_m), f"every way is closed ({', '.join(sorted(closed))})"),

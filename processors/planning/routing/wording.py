@@ -9,7 +9,15 @@ import shapely
 from processors.geometry.polylines import bearings_deg, resampled, turns_deg
 from processors.geometry.taxiways import Stand
 from processors.planning.routing.choices import named_arcs
-from processors.planning.routing.places import HoldingPoint, Place, Places, RouteError, Spot, Taxiway
+from processors.planning.routing.places import (
+    HoldingPoint,
+    Place,
+    Places,
+    RouteError,
+    RunwayEnd,
+    Spot,
+    Taxiway,
+)
 from processors.planning.routing.route import Route
 from processors.planning.routing.router import Router
 
@@ -89,15 +97,21 @@ def describe(router: Router, route: Route, start: Place, end: Place | None = Non
         worst = int(np.argmax(away_m))
         if away_m[worst] <= _SAME_WAY_M and abs(again.length_m - route.length_m) <= _SAME_LENGTH_M:
             return text
-        if limit and math.dist(again.points[-1], even[-1]) > _SAME_WAY_M and not isinstance(limit[0], Spot):
-            limit = [Spot(*even[-1])]
+        last, ends_elsewhere = Spot(*even[-1]), math.dist(again.points[-1], even[-1]) > _SAME_WAY_M
+        if ends_elsewhere and limit and not isinstance(limit[0], Spot):
+            limit = [last]
+        elif ends_elsewhere and isinstance(end, RunwayEnd) and (route.length_m, last) not in via:
+            via.append((route.length_m, last))
         elif away_m[worst] > _SAME_WAY_M:
             via = sorted([*via, (float(along_m[worst]), Spot(*even[worst]))], key=lambda pair: pair[0])
         else:
             break
     # A route that comes back on itself is told by waypoints alone.
     even, _ = resampled(route.points, max(_WAYPOINTS_APART_M, route.length_m / (_MOST_PLACES - 1)))
-    return " ".join(router.places.name(Spot(*point)) for point in even[1 : -1 if end else None])
+    return " ".join(
+        router.places.name(Spot(*point))
+        for point in even[1 : None if end is None or isinstance(end, RunwayEnd) else -1]
+    )
 
 
 def _limit(router: Router, route: Route) -> Place:

@@ -60,6 +60,29 @@ def test_an_arrival_takes_the_first_exit_that_it_can_slow_for():
     assert it.route(*it.places.ends("RWY 27", "27")).points[0] == pytest.approx((0, 0), abs=0.1)
 
 
+@pytest.mark.parametrize("is_westward", [False, True])
+def test_a_landing_rolls_past_an_exit_that_points_back_to_one_that_points_ahead(is_westward):
+    def at(x_m, y_m):
+        return 3000 - x_m if is_westward else x_m, y_m
+
+    lines = [
+        feature("runway", (0, 0), (3000, 0), ref="09/27"),
+        feature("taxiway", (0, 200), (3000, 200), ref="A"),
+        feature("taxiway", at(1640, 0), at(1700, 20), at(1690, 50), at(1540, 200), ref="Back"),
+        feature("taxiway", at(1850, 0), at(2100, 130), at(2100, 200), ref="Rapid"),
+    ]
+    it = Router(AirportMap(lines, ORIGIN))
+    rolling = Spot(*at(1600, 3), 270 if is_westward else 90)
+    for start in (rolling, Spot(*at(1600, 3))):
+        assert names(it.route(start, Spot(*at(500, 200)))) == ["Rapid", "A"]
+    assert names(it.route(it.places.place("27" if is_westward else "09"), Spot(*at(500, 200))))[0] == "Rapid"
+
+
+def test_a_route_to_where_it_begins_goes_nowhere():
+    it = router()
+    assert [it.route(*it.places.ends(name, name)).length_m for name in ("stand 27", "H1")] == [0, 0]
+
+
 def test_a_runway_with_one_link_is_backtracked():
     lines = feature("runway", (0, 0), (2000, 0), ref="09/27"), feature("taxiway", (1000, 0), (1000, 500))
     it = Router(AirportMap(lines, ORIGIN))
@@ -105,6 +128,8 @@ def test_a_refusal_names_its_cause():
         it.route(EAST, it.places.place("H1"), closed=["Link 1"])
     with pytest.raises(RouteError, match="runway 09 is closed"):
         it.route(EAST, it.places.place("09"), closed=["27"])
+    with pytest.raises(RouteError, match=r"lines do not join them$"):
+        router(feature("taxiway", (0, 1200), (900, 1200))).route(EAST, Spot(500, 1200))
     with pytest.raises(RouteError, match="over 300 m from every taxiway"):
         it.route(EAST, Spot(0, 5000))
     with pytest.raises(RouteError, match="no taxiway, holding point, stand or runway 'Q'"):
@@ -151,6 +176,15 @@ def test_any_route_and_any_first_part_of_it_survive_being_put_into_words():
             assert shapely.hausdorff_distance(again.shape, route.shape) < 15
 
 
+def test_an_intersection_departure_lines_up_where_it_was_told_and_survives_being_put_into_words():
+    it = router(feature("taxiway", (600, 0), (600, 400)), feature("holding_position", (600, 100), ref="H2"))
+    start, end = Spot(1500, 400, 270), it.places.place("09")
+    assert it.route(start, end).points[-1] == pytest.approx((0, 0), abs=0.1)
+    route = resolve(it, "A H2", start, end)
+    for told in (route, resolve(it, describe(it, route, start, end), start, end)):
+        assert told.length_m == pytest.approx(900 + 400, abs=1)
+
+
 BY_BRAVO = np.array([(0, 300), (0, 600), (3000, 600), (3000, 300)], float)
 
 
@@ -159,6 +193,22 @@ def test_practice_is_learned_for_the_direction_that_it_was_seen_in():
     there = it.route(WEST, EAST)
     assert names(there)[1] == "Bravo" and names(it.route(EAST, Spot(0, 300)))[1] == "A"
     assert 1.15 * resolve(router(), "B", WEST, EAST).taxi_time_s < there.taxi_time_s < 900
+
+
+def test_the_way_of_most_is_taken_however_long_the_history():
+    by_a = Movement(np.array([(0, 300), (0, 400), (3000, 400), (3000, 300)], float), np.nan)
+    it = router(history=[Movement(BY_BRAVO, np.nan)] * 40 + [by_a] * 10)
+    assert names(it.route(WEST, EAST))[1] == "Bravo"
+
+
+def test_departures_that_pass_both_ends_of_an_arrival_do_not_guide_it():
+    stand = feature("parking_position", (500, 330), ref="5")
+    exit_, way = Spot(3000, 100, 0), [(3000, 150), (3000, 600), (0, 600), (0, 400), (500, 400)]
+    arrival = Movement(np.array([(3000, 50), *way, (500, 330)], float), np.nan)
+    departure = Movement(np.array([*way, (2000, 400), (2000, 0)], float), np.nan)
+    for history, taken in (([], "A"), ([arrival], "Bravo"), ([departure] * 20, "A")):
+        it = router(stand, history=history)
+        assert names(it.route(exit_, it.places.place("stand 5")))[1] == taken
 
 
 @pytest.mark.parametrize(("kind", "count"), [(TargetClass.AIRCRAFT, 1), (TargetClass.VEHICLE, 0)])

@@ -149,3 +149,17 @@ def test_every_zurich_movement_gets_a_route(tmp_path):
     site = zurich_site(tmp_path)
     matches = scores(router_of(site_map(load_site(site))), zurich_paths(site))[0]
     assert len(matches) == 9 and np.mean(matches) >= 0.70
+
+
+def test_landings_at_barcelona_match_from_the_runway_too(tmp_path):
+    site = barcelona_site(tmp_path)
+    arrivals = [path for path in barcelona_paths(site, rolling=True) if path.is_arrival]
+    assert len(arrivals) >= 16 and scores(router_of(site_map(load_site(site))), arrivals)[0].mean() >= 0.72
+
+
+def test_an_aircraft_that_must_be_turned_round_is_told_of(field, capsys):
+    for heading, is_told in ((180, False), (0, True)):
+        ends = "--from", "-0.996,-1.0", "--to", SOUTH_EAST
+        command("route", "--site", field, *ends, "--heading", heading, "--closed", "B", "--json")
+        printed = capsys.readouterr()
+        assert json.loads(printed.out)["type"] == "Feature" and ("turned round" in printed.err) == is_told
