@@ -27,6 +27,30 @@ tests:
           - exp_labels: {stage: guard}
             exp_annotations: {summary: "No worker of guard holds a partition, so its output stands still."}
 
+  - name: clear and guide are missed only from the first plan or clearance, and also across a restart
+    interval: 15s
+    input_series:
+      - {series: 'airside_partitions{stage="associate"}', values: 1x40}
+      - {series: 'airside_partitions{stage="fuse"}', values: 4x40}
+      - {series: 'airside_partitions{stage="guard"}', values: 1x40}
+      - {series: 'airside_partitions{stage="navigate"}', values: 4x40}
+      - {series: 'airside_partitions{stage="land"}', values: 1x40}
+      - {series: 'airside_partitions{stage="clear"}', values: _x24 1x16}
+      - {series: 'airside_planning_needed{instance="a"}', values: 0x11 1x7 stale 0 1x18}
+      - {series: 'airside_planning_needed{instance="b"}', values: 0x40}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: AirsideStageHasNoWorker}
+      - eval_time: 4m
+        alertname: AirsideStageHasNoWorker
+        exp_alerts: &planning
+          - exp_labels: {stage: clear}
+            exp_annotations: {summary: "No worker of clear holds a partition, so its output stands still."}
+          - &guide
+            exp_labels: {stage: guide}
+            exp_annotations: {summary: "No worker of guide holds a partition, so its output stands still."}
+      - {eval_time: 315s, alertname: AirsideStageHasNoWorker, exp_alerts: *planning}
+      - {eval_time: 7m, alertname: AirsideStageHasNoWorker, exp_alerts: [*guide]}
+
   - name: the first burst of dead letters, quiet, and a later one
     interval: 15s
     input_series:

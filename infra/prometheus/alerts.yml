@@ -3,16 +3,17 @@ groups:
   - name: airside
     rules:
       # The stages are listed, since one whose workers are all dead has no series at all.
+      # A site without plans or clearances needs neither `clear` nor `guide`.
       - alert: AirsideStageHasNoWorker
         expr: >-
           (
             label_replace(vector(1), "stage", "associate", "", "")
             or label_replace(vector(1), "stage", "fuse", "", "")
             or label_replace(vector(1), "stage", "guard", "", "")
-            or label_replace(vector(1), "stage", "clear", "", "")
+            or label_replace(max(max_over_time(airside_planning_needed[5m])) > 0, "stage", "clear", "", "")
             or label_replace(vector(1), "stage", "navigate", "", "")
             or label_replace(vector(1), "stage", "land", "", "")
-            or label_replace(vector(1), "stage", "guide", "", "")
+            or label_replace(max(max_over_time(airside_planning_needed[5m])) > 0, "stage", "guide", "", "")
           )
           unless on (stage) sum by (stage) (airside_partitions) > 0
         for: 30s

@@ -24,6 +24,9 @@ def status(
     else:
         print(f"{'stage':12}{'workers':>8}{'spares':>8}{'partitions':>12}{'lag':>12}{'state':>12}")
         for name, stage in found["stages"].items():
+            if not (stage["needed"] or stage["workers"]):
+                print(f"{name:12}{0:8}    not needed without plans or clearances")
+                continue
             state = "?" if stage["state_bytes"] is None else f"{stage['state_bytes'] / 1000:,.0f} kB"
             counts = f"{stage['workers']:8}{stage['spares']:8}{stage['partitions']:12}{stage['lag']:12,}"
             print(f"{name:12}{counts}{state:>12}")

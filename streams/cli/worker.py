@@ -1,5 +1,6 @@
 """`airside worker`."""
 
+import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -66,6 +67,7 @@ def worker(
     from streams.worker.logs import start_logging
     from streams.worker.memory import keep_memory_small
     from streams.worker.monitoring import Vitals, serve
+    from streams.worker.planning_watch import watch_planning
 
     vitals = {stage: Vitals() for stage in stages or STAGES}
     if unknown := [stage for stage in vitals if stage not in STAGES]:
@@ -77,6 +79,7 @@ def worker(
         announce_compilation()
     if http:
         serve(http, vitals)
+        threading.Thread(target=watch_planning, args=(cluster, sites, stop), daemon=True).start()
     with hosted(cluster, vitals, sites, stop, session_timeout_s):
         while not stop.wait(0.5):  # a signal may reach another thread, and is handled only in this one
             pass

@@ -33,17 +33,16 @@ def cluster_status(cluster: Cluster) -> dict[str, Any]:
     for stage, spec in STAGES.items():
         if not counts.keys() >= {*spec.reads}:
             continue
-        held = cluster.workers(stage).values()
+        held, is_needed = cluster.workers(stage).values(), is_planning or stage not in PLANNING_STAGES
         stages[stage] = {
             "workers": sum(map(bool, held)),
             "spares": sum(not partitions for partitions in held),
             "partitions": counts[spec.reads[0]],
             "lag": sum(cluster.lags(stage, counts, admin).values()),
             "state_bytes": state_bytes.get(stage),
+            "needed": is_needed,
         }
-        problems += [f"{stage} has no worker"] * (
-            not any(held) and (is_planning or stage not in PLANNING_STAGES)
-        )
+        problems += [f"{stage} has no worker"] * (is_needed and not any(held))
     ends = cluster.extents({DEAD_LETTERS: counts[DEAD_LETTERS]}, admin)
     starts = [
         TopicPartition(cluster.topic(topic), partition, max(low, high - RECENT_DEAD_LETTERS))
@@ -56,10 +55,14 @@ def cluster_status(cluster: Cluster) -> dict[str, Any]:
 
 def _is_planning(cluster: Cluster, counts: dict[str, int]) -> bool:
     """Whether any site has had a plan or a clearance, or is set to monitor them."""
+    return has_had_plans_or_clearances(cluster, counts) or (
+        SITES_TOPIC in counts and monitors_clearances(cluster)
+    )
+
+
+def has_had_plans_or_clearances(cluster: Cluster, counts: dict[str, int]) -> bool:
     given = {it: counts[it] for it in PLANNING_TOPICS if it in counts and it in INPUT_TOPICS.values()}
-    if given and any(high for _, high in cluster.extents(given, cluster.admin()).values()):
-        return True
-    return SITES_TOPIC in counts and monitors_clearances(cluster)
+    return bool(given) and any(high for _, high in cluster.extents(given, cluster.admin()).values())
 
 
 def _reason(payload: bytes | None) -> str:

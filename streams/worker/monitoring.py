@@ -50,6 +50,9 @@ SKEW = Gauge(
     "airside_clock_skew_seconds", "A live feed's arrival time less Kafka's stamp.", ["site", "sensor"]
 )
 PICTURE_TIME = Gauge("airside_picture_time_seconds", "The last live tick, while it has tracks.", ["site"])
+PLANNING_NEEDED = Gauge(
+    "airside_planning_needed", "1 once a site has had a plan or a clearance, or is set to monitor them."
+)
 _sensor, _status, _arrival_us = (field_reader(FEED, name) for name in ("sensor", "status", "arrival_time_us"))
 _track_state = field_reader(TRACK, "state")
 _SKEW_SAMPLE = 200

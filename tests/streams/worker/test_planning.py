@@ -6,6 +6,7 @@ import time
 
 import pytest
 from confluent_kafka import TopicPartition
+from prometheus_client import REGISTRY
 
 from benchmarks.rigs.cluster import committed, flags, wait_for
 from benchmarks.rigs.small_airport import T0_US
@@ -28,6 +29,7 @@ from streams.worker import planning_input
 from streams.worker.checkpoint import Checkpoint
 from streams.worker.hosting import hosted
 from streams.worker.monitoring import Vitals
+from streams.worker.planning_watch import watch_planning
 from tests.streams.formats.test_plans import ADEXP, FPL, cat062
 from tests.support.runs import command
 
@@ -53,6 +55,12 @@ def tick(time_us):
             row[name] = value
         rows.append(row)
     return join_rows(rows)
+
+
+def planning_needed(cluster, site):
+    (stop := threading.Event()).set()
+    watch_planning(cluster, [site], stop)
+    return REGISTRY.get_sample_value("airside_planning_needed")
 
 
 @pytest.mark.cluster
@@ -83,11 +91,16 @@ def test_a_conflicting_clearance_is_sent_only_when_forced(cluster, capsys):
     command("tail", "flights", *flags(cluster))
     assert '"off_block_time": null' in capsys.readouterr().out
     assert "clear has no worker" in cluster_status(cluster)["problems"]
+    assert planning_needed(cluster, SITE) == 1
 
 
 @pytest.mark.cluster
 def test_a_cluster_needs_the_planning_topics_only_for_plans_and_clearances(cluster, tmp_path, monkeypatch):
     assert "clear has no worker" not in cluster_status(cluster)["problems"]
+    stages = cluster_status(cluster)["stages"]
+    assert [name for name, stage in stages.items() if not stage["needed"]] == ["clear", "guide"]
+    monitored = SITE.model_copy(update={"clearances": SITE.clearances.model_copy(update={"monitor": True})})
+    assert [planning_needed(cluster, site) for site in (monitored, SITE)] == [1, 0]
     admin = cluster.admin()
     for deleted in admin.delete_topics([*map(cluster.topic, PLANNING_TOPICS)]).values():
         deleted.result(60)
