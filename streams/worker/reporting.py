@@ -56,8 +56,8 @@ class Reporter:
         unsaved_s = max((versions.unsaved_s for versions in held), default=0.0)
         if unsaved_s > UNSAVED_S and not self._told_unsaved:
             fault = max(versions.fault for versions in held)
-            log.warning("%s: %s. Going on without saving the state", self._stage, fault)
-        elif self._told_unsaved and not unsaved_s:
+            log.warning("%s: %s. Going on without saving the state", self._stage, fault.rstrip("."))
+        elif self._told_unsaved and held and not unsaved_s:
             log.info("%s: the state is saved again", self._stage)
         self._told_unsaved = unsaved_s > (0 if self._told_unsaved else UNSAVED_S)
         return unsaved_s
