@@ -41,7 +41,7 @@ class Guard(Stage):
     _findings: Kept[Findings]
 
     def __init__(self, site: Site, airport: AirportMap) -> None:
-        self._site, self._layout = site, Layout(airport.unshared(), site.alerts)
+        self._site, self._layout = site, Layout(airport, site.alerts)
         self._ticks, self._orders = Ticks(), Orders(self._layout)
         self._traffic, self._widespread = Traffic(site, self._layout), Widespread(site)
         self._alerts, self._health = Board(site.alerts.clear_s), Board(site.health.recovery_s)

@@ -61,7 +61,7 @@ class Registration(Stateful):
     """In order of time, with a column for each sensor."""
 
     def __init__(self, site: Site, sensors: Rows, airport: AirportMap) -> None:
-        self._site, self._sensors, self._airport, count = site, sensors, airport.unshared(), len(sensors)
+        self._site, self._sensors, self._airport, count = site, sensors, airport, len(sensors)
         self._tick_us = round(site.timing.tick_s * US_PER_S)
         self._rules = settings_row(
             site.health,
