@@ -28,6 +28,7 @@ NO_PUSH_BACK, NO_TAXI, PAST_LIMIT, PAST_STOP_BAR = "no_push_back", "no_taxi", "p
 _FREE_M, _FREE_AFTER_RUNWAY_M, _FREE_PUSHED_M = 60.0, 200.0, 250.0
 """How far an aircraft may go without a taxi clearance: from a halt, from a runway, and when pushed back."""
 _STEADY_S = 10.0
+"""A track that has jumped accuses nobody for this long, since it may have taken another's plots."""
 _PAST_BAR_M, _PAST_LIMIT_M, _BESIDE_LIMIT_M, _AT_LIMIT_M = 10.0, 25.0, 40.0, 30.0
 _OFF_PATH_M, _OFF_START_M, _START_M, _ASTRAY_S = 30.0, 100.0, 50.0, 2.0
 """Before it has come `_START_M`, it may be turning or being pushed the other way."""
@@ -85,7 +86,7 @@ def follow_taxiing(it: Mobile, fix: Fix, now: Scene) -> None:
         it.path.follow(*fix.point)
         allowed_m = (_OFF_START_M if it.path.done_m < _START_M else _OFF_PATH_M) + fix.sigma_m
         is_beyond = it.path.left_m < _AT_LIMIT_M and (not it.path.limit or it.held(*ENTRY_KINDS, TAKE_OFF))
-        is_astray = it.path.away_m > allowed_m and not is_beyond
+        is_astray = it.path.away_m > allowed_m and not is_beyond and now.since_s(fix.jumped_us) >= _STEADY_S
         it.astray_us = (it.astray_us or now.time_us) if is_astray else None
     is_at_runway = fix.phase != Phase.SURFACE or fix.inside or it.crossed_unseen
     if is_at_runway or contains(fix.milestones, Milestone.ON_BLOCK):

@@ -37,6 +37,12 @@ def going_around():
     return track(route, "ARR", 1, lambda t: np.where(t < 15, 300 - 3.7 * t, 245 + 10 * (t - 15)))
 
 
+def jumping(rows, from_s, to_s, north_m):
+    rows = rows.copy()
+    rows["y_m"][(rows["time_us"] >= at_us(from_s)) & (rows["time_us"] < at_us(to_s))] += north_m
+    return rows
+
+
 PUSHED = taxiing((-300, 300, 0), 20, (-300, 290, 1.5), (-300, 210, 1.5), (-300, 200, 0), 40)
 ALONG_A = taxiing((-100, 200, 0), 10, (-150, 200, 8), (-900, 200, 8))
 INTO_C = (-400, 200, 8), (-600, 200, 6)
@@ -69,6 +75,7 @@ CASES = {
         [TO_C1], [two("taxi", route="A B1")], ("route_deviation", INFO, 37), ("route_deviation", ALARM, 39)
     ),
     "follows its route": case([TO_C1], [two("taxi", route="A C1")]),
+    "its track jumps off its route": case([jumping(ALONG_A, 40, 46, 70)], [two("taxi", route="A B1")]),
     "pushes back uncleared": case([PUSHED], [], ("no_clearance_push_back", INFO, 41)),
     "pushes back": case([PUSHED], [two("push_back")]),
     "taxis uncleared": case([ALONG_A], [], ("no_clearance_taxi", INFO, 25)),
