@@ -2,7 +2,8 @@
 
 A careless controller clears each flight along its proposed route at once, and then either ignores the advice
 or follows the first option of the most urgent. The aircraft differ in speed and give way to nobody. Their
-tracks have a lasting error. A departure ends after a wait at its holding point.
+tracks have a lasting error. A departure ends after a wait at its holding point. Runway crossings are
+cleared by `runway_control`.
 """
 
 import math
@@ -14,6 +15,7 @@ from itertools import combinations
 
 import numpy as np
 
+from benchmarks.rigs.runway_control import RunwayControl
 from benchmarks.rigs.small_airport import T0_US
 from processors.planning.routing.places import RouteError
 from processors.planning.routing.router import router_of
@@ -28,7 +30,7 @@ from streams.stages import build_stage
 SEPARATION_M = 60.0
 _REACTION_S = 3
 _SIGMA_M, _TAU_S, _SIGMA_MPS = 3.0, 30.0, 0.25
-_ON_STAND_M, _VACATING_M, _FREE_EXIT_M = 20.0, 130.0, 170.0
+_ON_STAND_M, _VACATING_M = 20.0, 130.0
 _OVERTIME_S, _STAND_APART_M, _SPAN_M = 1800, 70.0, 35.8
 _LANDING_S, _APPROACH_MPS, _BRAKING_MPS2, _EXIT_MPS = 50, 70.0, 2.0, 6.0
 
@@ -88,8 +90,9 @@ def _landing(exit_place, direction):
 
 
 class Hour:
-    def __init__(self, site, arrivals, departures, seed, follows_advice, count=60, span_s=3600):
-        """`arrivals` and `departures` name the runways that each may use."""
+    def __init__(self, site, arrivals, departures, seed, follows_advice, count=60, span_s=3600, crosses=True):
+        """`arrivals` and `departures` name the runways that each may use. Unless it `crosses`, no stand is
+        used that lies across a runway."""
         self._router, self._follows = router_of(site_map(site)), follows_advice
         self._clear, self._guide = (build_stage(name, site) for name in ("clear", "guide"))
         self._noise, random = np.random.default_rng([seed, 1]), np.random.default_rng(seed)
@@ -111,7 +114,8 @@ class Hour:
                 zip(np.sort(random.uniform(0, span_s, count)), random.permutation(count) % 2, strict=True), 1
             )
         ]
-        self._suits = cache(self._crosses_nothing)
+        self._suits, self._crosses = cache(self._has_route), crosses
+        self.tower = RunwayControl(self._router.graph, seed)
         self._end_s, self.outcome = span_s + _OVERTIME_S, Outcome()
         self.moving, self.advice, self._orders, self._busy_until_s = {}, {}, [], 0
 
@@ -151,8 +155,9 @@ class Hour:
             if it.is_arrival:
                 route = self._router.route(runway, it.stand)
                 start, it.goal = route.points[0], it.stand.point
-                if any(math.dist(other.mover.place, start) < _FREE_EXIT_M for other in self.moving.values()):
+                if not self.tower.may_land(route, self.moving.values()):
                     continue
+                self.tower.lands(it, route)
                 east, north = np.multiply(
                     route.graph.airport.runways[runway.runway].direction, 1 - 2 * runway.end
                 )
@@ -177,11 +182,10 @@ class Hour:
             )
         return plans
 
-    def _crosses_nothing(self, runway, is_arrival, stand):
-        """Nobody crosses a runway, since there is no runway controller to clear that."""
+    def _has_route(self, runway, is_arrival, stand):
         ends = (self._runways[runway], stand)[:: 1 if is_arrival else -1]
         try:
-            return len(self._router.route(*ends, span_m=_SPAN_M).entries) == (not is_arrival)
+            return len(self._router.route(*ends, span_m=_SPAN_M).entries) == (not is_arrival) or self._crosses
         except RouteError:
             return False
 
@@ -223,11 +227,12 @@ class Hour:
             it, path = self.moving.get(flight.get("track_id")), [flight["path_x_m"], flight["path_y_m"]]
             if it and path[0] and path != it.path:
                 it.mover.follow(
-                    np.column_stack(path), push_back_m=50.0 * (it.is_on_stand and not it.is_arrival)
+                    self.tower.allowed(it, np.column_stack(path)), push_back_m=50.0 * (it.is_on_stand and not it.is_arrival)
                 )
                 it.goal = np.column_stack(path)[-1] if it.goal is None else it.goal
             elif it and it.path and it.path[0] and not path[0]:
                 it.mover.stop()
+                self.tower.stopped(it)
             if it:
                 it.path = path
 
@@ -235,8 +240,12 @@ class Hour:
         for route in records.get("Route", ()):
             if route["track_id"] in self.moving:
                 self.moving[route["track_id"]].route = route["route"]
+                self.tower.note_route(self.moving[route["track_id"]], route)
+        for clearance in self.tower.clearances(self.moving, time_s):
+            self._order(time_s + 1, clearance)
         for it in self.moving.values():
-            if it.cleared_s is None and it.route and not it.landing:
+            is_ready = it.cleared_s is None and it.route and not it.landing
+            if is_ready and self.tower.may_start(it, self.moving.values()):
                 it.cleared_s = time_s
                 self._order(time_s + 1, {"callsign": it.name, "clearance": "taxi", "route": it.route})
         self.advice |= {it["advice_id"]: it for it in records.get("Advice", ())}

@@ -29,10 +29,12 @@ def main():
     parser.add_argument("--airport", choices=("demo", "barcelona"), default="demo")
     parser.add_argument("--seeds", type=int, nargs="+", default=range(101, 106))
     parser.add_argument("--followed-only", action="store_true")
+    parser.add_argument("--no-crossings", action="store_true", help="use no stand that lies across a runway")
     options, is_sound = parser.parse_args(), True
     for seed in options.seeds:
         for follows in (True,) if options.followed_only else (False, True):
-            outcome = Hour(*airport(options.airport), seed, follows, _COUNT).run()
+            hour = Hour(*airport(options.airport), seed, follows, _COUNT, crosses=not options.no_crossings)
+            outcome, waits_s = hour.run(), hour.tower.waits_s
             is_sound &= not follows or (not outcome.conflicts and len(outcome.taxi_s) == _COUNT)
             print(
                 f"seed {seed}, advice {'followed' if follows else 'ignored'}: "
@@ -40,6 +42,7 @@ def main():
                 f"closest {min(outcome.closest_m.values()):.0f} m; {len(outcome.taxi_s)} arrived, "
                 f"in {np.mean(outcome.taxi_s):.0f} s on average; CPU {sum(outcome.cpu_s):.0f} s, "
                 f"99 % of ticks {np.percentile(outcome.cpu_s, 99) * 1000:.0f} ms\n"
+                f"  {len(waits_s)} runway crossings, cleared up to {max(waits_s, default=0)} s after the call\n"
                 f"  options {dict(outcome.followed)}\n  alarms {dict(outcome.alarms)}",
                 flush=True,
             )

@@ -15,7 +15,7 @@ COUNT = 6
 
 
 def rush(follows_advice):
-    made, hour = [], Hour(*airport("demo"), 7, follows_advice, COUNT, span_s=200)
+    made, hour = [], Hour(*airport("demo"), 7, follows_advice, COUNT, span_s=200, crosses=False)
     return hour.run(lambda hour, time_s, batch: made.append(batch)), reduce(add, made)
 
 
