@@ -1,7 +1,7 @@
 """The runway's controller in `taxi_hour`, and the pilots' regard for its stop bars.
 
-It clears a crossing after a wait that no stage is told of, and never while an arrival lands. It lets no arrival
-take an exit that another is routed up the other way. Apart from that it knows nothing of the taxiways.
+It clears a crossing after a wait that no stage is told of, and never while an arrival lands. It lets no
+arrival take an exit that another is routed up the other way. Apart from that it knows no taxiway.
 """
 
 import math

@@ -227,7 +227,8 @@ class Hour:
             it, path = self.moving.get(flight.get("track_id")), [flight["path_x_m"], flight["path_y_m"]]
             if it and path[0] and path != it.path:
                 it.mover.follow(
-                    self.tower.allowed(it, np.column_stack(path)), push_back_m=50.0 * (it.is_on_stand and not it.is_arrival)
+                    self.tower.allowed(it, np.column_stack(path)),
+                    push_back_m=50.0 * (it.is_on_stand and not it.is_arrival),
                 )
                 it.goal = np.column_stack(path)[-1] if it.goal is None else it.goal
             elif it and it.path and it.path[0] and not path[0]:

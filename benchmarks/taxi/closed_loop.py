@@ -42,7 +42,7 @@ def main():
                 f"closest {min(outcome.closest_m.values()):.0f} m; {len(outcome.taxi_s)} arrived, "
                 f"in {np.mean(outcome.taxi_s):.0f} s on average; CPU {sum(outcome.cpu_s):.0f} s, "
                 f"99 % of ticks {np.percentile(outcome.cpu_s, 99) * 1000:.0f} ms\n"
-                f"  {len(waits_s)} runway crossings, cleared up to {max(waits_s, default=0)} s after the call\n"
+                f"  {len(waits_s)} crossings, cleared up to {max(waits_s, default=0)} s after the call\n"
                 f"  options {dict(outcome.followed)}\n  alarms {dict(outcome.alarms)}",
                 flush=True,
             )

@@ -18,20 +18,18 @@ from schemas.records.surveillance import TRACK, TargetClass, TrackState
 from schemas.records.times import US_PER_S
 from tests.support.guard import feature, line
 
-AIRPORT = AirportMap(
-    [
-        feature(line((-1200, 0), (1200, 0)), "runway", ref="09/27", width="45"),
-        feature(line((-1200, 200), (1200, 200)), "taxiway", ref="A"),
-        feature(line((-1200, 400), (1200, 400)), "taxiway", ref="B"),
-        *(feature(line((x_m, 200), (x_m, 400)), "taxiway", ref=it) for it, x_m in (("M", -400), ("N", 400))),
-        *(feature(line((x_m, 0), (x_m, 400)), "taxiway", ref=it) for it, x_m in (("W", -1200), ("E", 1200))),
-        feature(shapely.Point(-1200, 95), "holding_position", ref="W1"),
-        feature(shapely.Point(1200, 95), "holding_position", ref="E1"),
-        feature(shapely.Point(-800, 490), "parking_position", ref="1"),
-        feature(shapely.Point(800, 490), "parking_position", ref="2"),
-    ],
-    SITE.origin,
-)
+FEATURES = [
+    feature(line((-1200, 0), (1200, 0)), "runway", ref="09/27", width="45"),
+    feature(line((-1200, 200), (1200, 200)), "taxiway", ref="A"),
+    feature(line((-1200, 400), (1200, 400)), "taxiway", ref="B"),
+    *(feature(line((x_m, 200), (x_m, 400)), "taxiway", ref=it) for it, x_m in (("M", -400), ("N", 400))),
+    *(feature(line((x_m, 0), (x_m, 400)), "taxiway", ref=it) for it, x_m in (("W", -1200), ("E", 1200))),
+    feature(shapely.Point(-1200, 95), "holding_position", ref="W1"),
+    feature(shapely.Point(1200, 95), "holding_position", ref="E1"),
+    feature(shapely.Point(-800, 490), "parking_position", ref="1"),
+    feature(shapely.Point(800, 490), "parking_position", ref="2"),
+]
+AIRPORT = AirportMap(FEATURES, SITE.origin)
 
 
 def at(time_s):
@@ -71,7 +69,7 @@ def waypoint(x_m, y_m):
     return "{:.6f},{:.6f}".format(*np.ravel(AIRPORT.frame.to_geodetic(np.array([x_m]), np.array([y_m]))))
 
 
-def guided(*tracks, plans=(), clearances=(), controls=(), alarms=()):
+def guided(*tracks, plans=(), clearances=(), controls=(), alarms=(), airport=AIRPORT):
     """What `guide` makes."""
     tracks = join_rows(tracks)
     tracks = tracks[np.argsort(tracks["time_us"], kind="stable")]
@@ -81,7 +79,7 @@ def guided(*tracks, plans=(), clearances=(), controls=(), alarms=()):
     batch = Batch.of(
         records | {"Monitoring": [{"time": at(0), "is_on": True}]}, tracks=tracks, alarms=list(alarms)
     )
-    return Guide(SITE, AIRPORT).process(batch + Clear(SITE, AIRPORT).process(batch))
+    return Guide(SITE, airport).process(batch + Clear(SITE, airport).process(batch))
 
 
 def latest(result, name, **fields):

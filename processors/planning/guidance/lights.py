@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from processors.geometry.runways import Runway
 from processors.geometry.taxiways import Hold
 from processors.planning.guidance.mobiles import RUNWAY_CLEARANCES, Mobile, Seen
 from processors.planning.guidance.paths import as_lists, part, spot_at
@@ -49,8 +50,8 @@ class Lighting:
         for entry in route.entries:
             if not mobile.along_m - _PASSED_M < entry.hold_m <= limit_m + _AT_BAR_M:
                 continue
-            if not self._may_enter(mobile, entry.runway, mobiles):
-                runway = route.graph.airport.runways[entry.runway]
+            runway = route.graph.airport.runways[entry.runway]
+            if not may_enter(mobile, runway, mobiles):
                 return Stop(entry.hold_m, f"short of runway {runway.name}")
             limit_m = max(limit_m, entry.leave_m)
         if limit_m > route.length_m - AT_LIMIT_M and mobile.destination and not mobile.why_not:
@@ -103,7 +104,7 @@ class Lighting:
             if (
                 hold.runway is None
                 or away_m > _BEFORE_BAR_M
-                or not self._may_enter(mobile, hold.runway, mobiles)
+                or not may_enter(mobile, runways[hold.runway], mobiles)
             ):
                 continue
             own_m, its_m = (
@@ -114,19 +115,19 @@ class Lighting:
                 found.append((away_m, holds.index(hold), abs(own_m) > abs(its_m) - _PASSED_M))
         return min(found)[1] if found and min(found)[2] else None
 
-    def _may_enter(self, mobile: Mobile, runway: int, mobiles: Mapping[int, Mobile]) -> bool:
-        """A conditional clearance counts once the one that it names is out of the way."""
-        it = self._routes.router.graph.airport.runways[runway]
-        for held in mobile.flight["clearances"]:
-            if held["clearance"] in RUNWAY_CLEARANCES and plain(held.get("runway") or "") in map(
-                plain, (it.name, *it.designators)
+
+def may_enter(mobile: Mobile, it: Runway, mobiles: Mapping[int, Mobile]) -> bool:
+    """A conditional clearance counts once the one that it names is out of the way."""
+    for held in mobile.flight["clearances"]:
+        if held["clearance"] in RUNWAY_CLEARANCES and plain(held.get("runway") or "") in map(
+            plain, (it.name, *it.designators)
+        ):
+            words = (held.get("condition") or "").upper().split()
+            if not any(
+                other.name.upper() in words and other.phase in _USING_RUNWAY for other in mobiles.values()
             ):
-                words = (held.get("condition") or "").upper().split()
-                if not any(
-                    other.name.upper() in words and other.phase in _USING_RUNWAY for other in mobiles.values()
-                ):
-                    return True
-        return False
+                return True
+    return False
 
 
 def _bar(point: tuple[float, float], heading_deg: float) -> StopBarRecord:

@@ -26,6 +26,8 @@ _BACK_M, _AHEAD_M = 30.0, 150.0
 _SHORT_OF_M, _REWORD_M, _MOST_WORDED = 50.0, 45.0, 6
 _HEADING_MPS, _CRUISING_MPS, _PACE_WEIGHT, _PACES = 2.0, 5.0, 0.1, (0.6, 1.4)
 _ABOUT_DEG = 90.0
+_SLANT_M = 60.0
+"""A slanting crossing is this much longer than a square one, at most."""
 _GONE = ("lined_up", "take_off", "climb", "flying")
 
 
@@ -108,8 +110,7 @@ class Routes:
                 other = self._onward(mobile, start, end, [route.legs[leg].arc])
             except RouteError:
                 continue
-            entries = sum(it.enter_m > turn_m for it in route.entries)
-            if _joins(route, turn_m, other) and len(other.entries) <= entries:
+            if _joins(route, turn_m, other) and _spares_runways(route, turn_m, other):
                 points = np.vstack([part(route, 0.0, turn_m), other.points])
                 course = Course(self._route(points), own.course.span_m)
                 yield replace(own, course=course, limit=course.last)
@@ -219,6 +220,13 @@ class Routes:
         is_closed = self.router.closed_arcs(mobile.closed)
         legs = zip(route.legs, route.leg_starts_m.tolist(), strict=False)
         return next((from_m for leg, from_m in legs if is_closed[leg.arc] and from_m > at_m), math.inf)
+
+
+def _spares_runways(route: Route, turn_m: float, detour: Route) -> bool:
+    """Whether it enters runways no more often than the rest of a route, and taxis along none instead."""
+    before_m = [it.leave_m - it.enter_m for it in route.entries if it.enter_m > turn_m]
+    after_m = [it.leave_m - it.enter_m for it in detour.entries]
+    return len(after_m) <= len(before_m) and sum(after_m) <= sum(before_m) + _SLANT_M
 
 
 def _joins(route: Route, turn_m: float, detour: Route) -> bool:

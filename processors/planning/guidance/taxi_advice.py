@@ -45,7 +45,7 @@ class TaxiAdvice:
 
     def __init__(self, routes: Routes, mobiles: Mapping[int, Mobile], tick: list[Seen], time_us: int) -> None:
         self._routes, self._mobiles, self._time_us = routes, mobiles, time_us
-        found = (on_route(routes, mobiles[it.track_id], it) for it in tick if it.track_id in mobiles)
+        found = (on_route(routes, mobiles, it) for it in tick if it.track_id in mobiles)
         routed = {it.track_id: it for it in found if it}
         self.waiting = [it for it in routed.values() if not it.is_cleared and not it.speed_mps]
         """For their first clearance."""
@@ -62,7 +62,8 @@ class TaxiAdvice:
         movements, alarms, advice = self.forecast.movements, [], list[AdviceRecord]()
         for conflict in self._resolver.conflicts:
             key = conflict.kind, *sorted(conflict.track_ids)[:-3:-1]
-            is_due = (conflict.entry_s <= _WARNING_S and conflict.in_s <= _HORIZON_S) or key in board.open
+            is_sure = conflict.in_s <= _HORIZON_S or conflict.trapped_s <= _WARNING_S
+            is_due = (conflict.entry_s <= _WARNING_S and is_sure) or key in board.open
             if not is_due or not all(movements[it].is_cleared for it in conflict.track_ids):
                 continue
             concern = self._concern(conflict)

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import shapely
 
-from processors.planning.guidance.mobiles import Mobile, Seen
+from processors.planning.guidance.lights import may_enter
+from processors.planning.guidance.mobiles import RUNWAY_CLEARANCES, Mobile, Seen
 from processors.planning.guidance.routes import AT_LIMIT_M, Routes
 from processors.planning.resolution.movements import SPACING_M, Course, Movement
 from processors.planning.routing.choices import is_on_stand
@@ -19,8 +20,9 @@ _AT_RUNWAY_S, _UNKNOWN_STAY_S = 45.0, 60.0
 _STRAIGHT_ON_S, _ON_TAXIWAY_M = 10.0, 15.0
 
 
-def on_route(routes: Routes, mobile: Mobile, seen: Seen) -> Movement | None:
+def on_route(routes: Routes, mobiles: Mapping[int, Mobile], seen: Seen) -> Movement | None:
     """None unless it is taxiing on its route, or about to."""
+    mobile = mobiles[seen.track_id]
     if not mobile.path or mobile.phase not in ("surface", "rollout") or mobile.off_since_us:
         return None
     (route, course), cleared_m = routes.of(mobile), mobile.cleared_m
@@ -38,8 +40,24 @@ def on_route(routes: Routes, mobile: Mobile, seen: Seen) -> Movement | None:
         _AT_RUNWAY_S if course.route is not route else 0.0 if course.is_on_stand[-1] else _UNKNOWN_STAY_S
     )
     speed_mps = seen.speed_mps if seen.is_moving else 0.0
+    runways = enumerate(route.graph.airport.runways)
+    may_cross = frozenset(number for number, it in runways if may_enter(mobile, it, mobiles))
+    # A push-back's clearance may count as fulfilled some metres before the tug stops.
+    must_stand = (seen.is_moving and not mobile.holds("taxi", *RUNWAY_CLEARANCES)) or (
+        mobile.holds("push_back") and (limit - at) * SPACING_M > AT_LIMIT_M
+    )
     return Movement(
-        seen.track_id, mobile.name, course, at, limit, speed_mps, mobile.pace, dwell_s, is_cleared
+        seen.track_id,
+        mobile.name,
+        course,
+        at,
+        limit,
+        speed_mps,
+        mobile.pace,
+        dwell_s,
+        is_cleared,
+        may_cross,
+        must_stand,
     )
 
 

@@ -22,6 +22,8 @@ class Conflict(NamedTuple):
     in_s: float
     entry_s: float
     """When the first of them enters the stretch that they contest."""
+    trapped_s: float = math.inf
+    """When the second enters it against the first. They must then meet, however long it is."""
 
 
 def conflicts(forecast: Forecast) -> list[Conflict]:
@@ -41,7 +43,7 @@ def conflicts(forecast: Forecast) -> list[Conflict]:
 def _conflict(forecast: Forecast, own: Movement, other: Movement, encounter: Encounter) -> Conflict | None:
     points, from_s, until_s = forecast.occupied_s(own, other, encounter.crossing, other.limit)
     own_s, its_s = forecast.times_s[own.track_id], forecast.times_s[other.track_id]
-    reach_s, leave_s = own_s[points], own_s[points + 1] + own.doubt_s
+    reach_s, leave_s = own_s[points], forecast.late_s[own.track_id][points + 1] + own.doubt_s
     meets = (points <= own.limit) & (reach_s < until_s + gap_s(until_s)) & (from_s < leave_s + gap_s(leave_s))
     if not meets.any():
         return None
@@ -55,7 +57,8 @@ def _conflict(forecast: Forecast, own: Movement, other: Movement, encounter: Enc
     kind = MERGING if not encounter.is_opposite else DEADLOCK if is_trapped else HEAD_ON
     parties = (own_s[own_entry], own.track_id, point), (its_s[its_entry], other.track_id, its_point)
     entries_s, track_ids, places = zip(*sorted(parties), strict=True)
-    return Conflict(kind, track_ids, places, in_s, float(entries_s[0]))
+    trapped_s = float(entries_s[1]) if encounter.is_opposite else math.inf
+    return Conflict(kind, track_ids, places, in_s, float(entries_s[0]), trapped_s)
 
 
 def _are_parting(own: Movement, other: Movement) -> bool:

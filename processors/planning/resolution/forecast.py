@@ -3,6 +3,9 @@
 1. All go as far as they are cleared, and queue behind whoever is ahead of them in trail.
 2. Those that are held short of their destination are planned onward, one after another, through the time
    windows that the others leave. One that finds no way stays where it is, for ever.
+
+Nobody knows when a runway crossing will be cleared. So each point has an early time and a late one, for the
+mobile that crosses and for those that queue behind it, and is taken from the one until the other.
 """
 
 import math
@@ -47,11 +50,12 @@ class Forecast:
         for own, other in permutations(self.movements.values(), 2):
             self.meetings[own.track_id] += _ahead(own, other)
         self._unimpeded_s = {key: it.unimpeded_s() for key, it in self.movements.items()}
+        self._waits_s = {key: it.crossing_waits_s() for key, it in self.movements.items() if it.bars}
         self._earliest_s = {key: np.zeros(it.course.last + 2) for key, it in self.movements.items()}
         held = [it for it in self.movements.values() if it.is_held]
         for it in held:
             self._earliest_s[it.track_id][it.limit + 1 :] = math.inf
-        self.times_s = self._queued(self._earliest_s)
+        self.times_s, self.late_s = self._early_and_late(self._earliest_s)
         """By track: when it reaches each point, and last when it leaves its course."""
         self.onward: dict[int, Onward] = {}
         held.sort(key=lambda it: (self.times_s[it.track_id][it.limit], it.track_id))
@@ -59,7 +63,7 @@ class Forecast:
             held.remove(found[0])
             self.onward[found[0].track_id] = found[1]
             self._earliest_s[found[0].track_id] = found[1].earliest_s
-            self.times_s = self._queued(self._earliest_s)
+            self.times_s, self.late_s = self._early_and_late(self._earliest_s)
 
     def finish_s(self, track_id: int) -> float:
         return float(self.times_s[track_id][-1])
@@ -69,9 +73,9 @@ class Forecast:
     ) -> tuple[Integers, Floats, Floats]:
         """The points ahead of `own` that `other` will be too near on its way `to`, from and until when."""
         first, last = np.maximum(contact.first, other.at), np.minimum(contact.last, to)
-        times_s = self.times_s[other.track_id]
+        times_s, late_s = self.times_s[other.track_id], self.late_s[other.track_id]
         is_ahead = (contact.points >= own.at) & (first <= last) & (times_s[first] < math.inf)
-        return contact.points[is_ahead], times_s[first[is_ahead]], times_s[last[is_ahead] + 1] + other.doubt_s
+        return contact.points[is_ahead], times_s[first[is_ahead]], late_s[last[is_ahead] + 1] + other.doubt_s
 
     def blockers(self, own: Movement) -> Iterator[int]:
         """Those that will stand in its way for ever."""
@@ -86,22 +90,34 @@ class Forecast:
         """How long one that is not in the forecast should stay where it is."""
         meetings = [each for other in self.movements.values() for each in _ahead(newcomer, other)]
         unimpeded_s = newcomer.unimpeded_s()
-        plan = self._through_windows(newcomer, meetings, unimpeded_s, unimpeded_s)
+        plan = self._through_windows(
+            newcomer, meetings, unimpeded_s, unimpeded_s, newcomer.crossing_waits_s()
+        )
         return None if plan is None else plan.until_s if plan.hold <= newcomer.limit else 0.0
 
-    def _queued(self, earliest_s: Times) -> Times:
-        """A follower reaches no point before its leader is clear of it. Queues grow by one at each pass."""
-        times_s = {key: _delayed(self._unimpeded_s[key], its) for key, its in earliest_s.items()}
+    def _early_and_late(self, earliest_s: Times) -> tuple[Times, Times]:
+        early_s = self._queued(earliest_s, self._unimpeded_s)
+        if not self._waits_s:
+            return early_s, early_s
+        slowest_s = {key: its + self._waits_s.get(key, 0.0) for key, its in self._unimpeded_s.items()}
+        return early_s, self._queued(early_s, slowest_s, early_s)
+
+    def _queued(self, earliest_s: Times, unimpeded_s: Times, order_s: Times | None = None) -> Times:
+        """A follower reaches no point before its leader is clear of it. Queues grow by one at each pass.
+
+        Who leads is decided by `order_s`, or else by the times themselves.
+        """
+        times_s = {key: _delayed(unimpeded_s[key], its) for key, its in earliest_s.items()}
         for _ in self.movements:
             has_changed = False
             for key, own in self.movements.items():
                 floor_s = None
                 for other, encounter in self.meetings[key]:
-                    if _follows(own, other, encounter, times_s):
+                    if _follows(own, other, encounter, order_s or times_s):
                         floor_s = earliest_s[key].copy() if floor_s is None else floor_s
                         points, clear_s = _behind(own, other, encounter, times_s)
                         floor_s[points] = np.maximum(floor_s[points], clear_s)
-                new_s = _delayed(self._unimpeded_s[key], earliest_s[key] if floor_s is None else floor_s)
+                new_s = _delayed(unimpeded_s[key], earliest_s[key] if floor_s is None else floor_s)
                 has_changed |= bool((new_s != times_s[key]).any())
                 times_s[key] = new_s
             if not has_changed:
@@ -110,19 +126,27 @@ class Forecast:
 
     def _plan(self, own: Movement) -> Onward | None:
         key = own.track_id
-        queued_s = self._queued(self._earliest_s | {key: np.zeros(own.course.last + 2)})[key]
-        if queued_s[-1] == math.inf:
+        early_s, late_s = self._early_and_late(self._earliest_s | {key: np.zeros(own.course.last + 2)})
+        queued_s = early_s[key]
+        if late_s[key][-1] == math.inf:
             return None
-        return self._through_windows(own, self.meetings[key], self._unimpeded_s[key], queued_s)
+        return self._through_windows(
+            own, self.meetings[key], self._unimpeded_s[key], queued_s, late_s[key] - queued_s
+        )
 
     def _through_windows(
-        self, own: Movement, meetings: list[tuple[Movement, Encounter]], unimpeded_s: Floats, queued_s: Floats
+        self,
+        own: Movement,
+        meetings: list[tuple[Movement, Encounter]],
+        unimpeded_s: Floats,
+        queued_s: Floats,
+        slack_s: Floats,
     ) -> Onward | None:
-        """Its steps end at the points where it may wait, the first at its limit."""
+        """Its steps end at the points where it may wait, the first at its limit. It may be `slack_s` late."""
         course, near = own.course, list[tuple[int, float, float]]()
         for other, encounter in meetings:
             points, from_s, until_s = self.occupied_s(own, other, encounter.crossing, other.course.last)
-            from_s = from_s - gap_s(from_s) - own.doubt_s - _SPARE_S
+            from_s = from_s - gap_s(from_s) - own.doubt_s - slack_s[points + 1] - _SPARE_S
             until_s = until_s + gap_s(until_s) + _SPARE_S
             is_avoidable = (points > own.limit) | ((points == own.limit) & (from_s > queued_s[own.limit]))
             is_due = is_avoidable & (until_s > queued_s[points])

@@ -22,6 +22,9 @@ _REACTION_S, _BRAKING_MPS2, _SPEEDING_MPS2 = 4.0, 1.5, 0.5
 """The reaction is the controller's and the pilot's together."""
 _STANDING_S = 12.0
 """One that stands may stand this much longer, whatever it is cleared to do."""
+_CROSSING_WAIT_S = 60.0
+"""One that is not yet cleared to cross a runway may be cleared at once, or wait this much longer."""
+_PAST_BAR = 2
 
 
 class Course:
@@ -41,6 +44,8 @@ class Course:
         )
         """There it is in nobody's way."""
         self.may_hold: Rows = ~shapely.contains_xy(strips, *self.points.T)
+        self.bars = [(self.point(it.hold_m), it.runway) for it in (route.entries if route.legs else ())]
+        """The point at which it waits for each runway on its way."""
 
     @property
     def last(self) -> int:
@@ -76,6 +81,10 @@ class Movement:
     """How long it stays at the end of its course."""
     is_cleared: bool = True
     """Else its course is a guess: others are planned around it, but it causes no alarm."""
+    may_cross: frozenset[int] = frozenset()
+    """The runways that it is cleared onto."""
+    must_stand: bool = False
+    """It has a push-back to finish, or rolls without a taxi clearance: it must stand before it goes on."""
 
     @property
     def is_held(self) -> bool:
@@ -86,11 +95,20 @@ class Movement:
         return _STANDING_S if self.speed_mps < MOVING_MPS else 0.0
 
     @property
+    def bars(self) -> list[int]:
+        """The points at which it has yet to be cleared across a runway."""
+        return [
+            max(point, self.at)
+            for point, runway in self.course.bars
+            if runway not in self.may_cross and self.at - _PAST_BAR <= point < self.course.last
+        ]
+
+    @property
     def first_stop(self) -> int:
         """The nearest point at which it could still be told to hold."""
         way_m = self.speed_mps * _REACTION_S + self.speed_mps**2 / (2 * _BRAKING_MPS2)
         point = self.at + (math.ceil(way_m / SPACING_M) if self.speed_mps >= MOVING_MPS else 0)
-        return min(point + int(np.argmax([*self.course.may_hold[point:], True])), self.limit)
+        return min(point + int(np.argmax([*self.course.may_hold[point:], True])), self.limit, *self.bars)
 
     def unimpeded_s(self) -> Floats:
         """From now, when it reaches each point; and last, when it leaves its course."""
@@ -99,3 +117,8 @@ class Movement:
         if self.speed_mps < usual_mps:
             times_s[self.at + 1 :] += (usual_mps - self.speed_mps) ** 2 / (2 * _SPEEDING_MPS2 * usual_mps)
         return np.append(times_s, times_s[-1] + self.dwell_s)
+
+    def crossing_waits_s(self) -> Floats:
+        """How much later than `unimpeded_s` the runways on its way may make it."""
+        crossed = np.searchsorted(self.bars, np.arange(self.course.last + 2))
+        return np.asarray(crossed * _CROSSING_WAIT_S, np.float64)

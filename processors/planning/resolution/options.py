@@ -59,7 +59,7 @@ class Resolver:
     def release(self, own: Movement) -> Option | None:
         """How much further a held mobile may be cleared now."""
         plan = self._forecast.onward.get(own.track_id)
-        if plan is None or plan.hold < min(own.limit + _WORTH_MOVING, own.course.last):
+        if plan is None or own.must_stand or plan.hold < min(own.limit + _WORTH_MOVING, own.course.last):
             return None
         return self._checked("continue", [replace(own, limit=plan.hold)], None)
 

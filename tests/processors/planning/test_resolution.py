@@ -89,3 +89,21 @@ def test_one_that_is_held_is_released_once_the_other_has_passed():
 def test_a_route_that_is_only_proposed_raises_nothing():
     tracks = going(1, (-300, 200), (0, 200)), going(2, (300, 200), (0, 200))
     assert not guided(*tracks, plans=PLANS, clearances=[cleared(1, "A E E1")]).alarms
+
+
+def test_a_head_on_minutes_away_is_told_while_the_second_can_still_stop_short():
+    tracks = (
+        going(1, (-1150, 200), (0, 200), speed_mps=5.2, until_s=24),
+        going(2, (1060, 400), (1200, 400), speed_mps=5.2, until_s=24),
+    )
+    clearances = [cleared(1, "A E E1", time_s=20), cleared(2, "B E A W W1", time_s=20)]
+    advice = latest(guided(*tracks, plans=PLANS, clearances=clearances), "Advice", kind="taxi_head_on")
+    assert advice["in_s"] > 180 and advice["options"]
+
+
+@pytest.mark.parametrize(("until_s", "is_offered"), [(56, False), (66, True)])
+def test_one_that_is_pushed_back_is_not_told_to_go_on_until_it_stands(until_s, is_offered):
+    track = going(1, (-800, 490), (-800, 400), speed_mps=1.5, until_s=until_s)
+    push = cleared(1, waypoint(-800, 400), clearance="push_back")
+    result = guided(track, plans=[departs(1, "27")], clearances=[push])
+    assert any(it["kind"] == "continue" for it in result.records.get("Advice", ())) == is_offered
