@@ -47,8 +47,8 @@ def _demo_site_with(more, period_s=None):
 
 
 def throughput():
-    # The most targets that can be simulated give 20,000 reports/s only with five sensors, twice a second.
-    with _demo_site_with(_SECOND_RADAR, period_s=0.5) as site_file, rig.services() as local:
+    # The most targets that can be simulated give 20,000 reports/s only with five sensors, each every 0.4 s.
+    with _demo_site_with(_SECOND_RADAR, period_s=0.4) as site_file, rig.services() as local:
         feed = whole_feed(busy_airport(_BUSY_TARGETS, _BUSY_S, load_site(site_file)))
         yield from _sustained(local, site_file, feed)
         yield from _backlog(local, site_file, feed)
