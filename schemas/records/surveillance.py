@@ -35,7 +35,7 @@ class TrackState(IntEnum):
 
 
 class Outcome(IntEnum):
-    """What became of a report. docs/formats.md explains each."""
+    """What became of a report. docs/reference/outputs.md explains each."""
 
     USED = 0
     UNCONFIRMED = 1
