@@ -63,7 +63,7 @@ def clear(
     from streams.kafka.cluster import Cluster
     from streams.kafka.publishing import Publisher
     from streams.sources.clearances import Clearances
-    from streams.sources.present import present
+    from streams.sources.present import is_low_visibility, present
 
     site, cluster = load_site(site_file), Cluster(kafka, prefix=prefix)
     cells = {"clearance": clearance, "runway": runway or "", "holding_point": holding_point, "route": route}
@@ -74,7 +74,7 @@ def clear(
     flights: list[Any] = present(cluster, site.name, "Flight")
     tracks = present(cluster, site.name, "Track")
     record = reader.make(given_us or time.time_ns() // 1000, cells | _identity(mobile, [*tracks, *flights]))
-    cautions = precheck.check(record, flights, tracks)
+    cautions = precheck.check(record, flights, tracks, is_low_visibility(cluster, site.name, record["time"]))
     if refusals := [caution.text for caution in cautions if caution.kind == "clearance_refused"]:
         raise InputError(refusals[0])
     warnings = [caution.text for caution in cautions]

@@ -41,17 +41,24 @@ class _Latest:
         self.records = {key: it for key, it in self.records.items() if it["time"] > now_us - self._kept_us}
 
 
+def _is_guided(flight: Record) -> bool:
+    is_named = flight.get("address") or flight.get("callsign")
+    return bool(is_named and flight.get("track_id") and flight.get("phase") == "surface")
+
+
 class Tower:
     def __init__(self) -> None:
         self._now_us = self._awaited_us = NEVER_US
         self._flights, self._routes = _Latest("flight_id", REPEATED_US), _Latest("track_id", REPEATED_US)
         self.advice, self.guidance = _Latest("advice_id", REPEATED_US), _Latest("track_id", GUIDED_US)
         self._lights: Record | None = None
+        self._on_ground_us: int | None = None
+        """Since when there has always been a flight on the ground, which `guide` owes a view each second."""
         self._given: list[Record] = []
         """In order of time. A recording's are all there from its start."""
         self.readers: dict[str, Callable[[Record], None]] = {
             "Clearance": self._clearance,
-            "Flight": self._flights.add,
+            "Flight": self._flight,
             "Route": self._routes.add,
             "Advice": self.advice.add,
             "Guidance": self.guidance.add,
@@ -63,6 +70,13 @@ class Tower:
         if clearance not in self._given[at : bisect_right(self._given, clearance["time"], key=_TIME)]:
             insort(self._given, clearance, key=_TIME)
         del self._given[_MOST_AHEAD:]
+
+    def _flight(self, flight: Record) -> None:
+        self._flights.add(flight)
+        if not any(map(_is_guided, self._flights.records.values())):
+            self._on_ground_us = None
+        elif self._on_ground_us is None:
+            self._on_ground_us = flight["time"]
 
     def _new_lights(self, lights: Record) -> None:
         self._lights = lights
@@ -113,9 +127,13 @@ class Tower:
         """The stages that have let an answer or a minute's repetition pass, while tracks went on."""
         heard_us, overdue_us = self._flights.heard_us or NEVER_US, self._now_us - REPEATED_US
         is_unanswered = heard_us < self._awaited_us < self._now_us - _ECHO_US
+        is_unguided = (
+            self._on_ground_us is not None
+            and max(self._on_ground_us, self.guidance.heard_us or NEVER_US) < overdue_us
+        )
         is_silent = {
             "clear": is_unanswered or (self._flights.records and heard_us < overdue_us),
-            "guide": self._lights and self._lights["time"] < overdue_us,
+            "guide": is_unguided or (self._lights and self._lights["time"] < overdue_us),
         }
         return [stage for stage in is_silent if is_silent[stage]]
 

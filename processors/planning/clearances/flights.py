@@ -11,14 +11,18 @@ from processors.planning.routing.aircraft import aircraft_type
 from processors.safety.flight_phase.flight import Milestone, Phase
 from processors.safety.layout import Layout
 from schemas.records.planning import FlightRecord, HeldClearanceRecord
-from schemas.records.rows import unpack_callsign
+from schemas.records.rows import ABSENT, unpack_callsign
 
 _NO_PLAN = Plan(0, 0)
 
 
 def _identity(mobile: Mobile, fix: Fix) -> Identity:
     callsign = plain_callsign(unpack_callsign(fix.callsign)) or None
-    return Identity(mobile.address, callsign, fix.is_airborne and not mobile.is_leaving, fix.is_inbound)
+    is_taxiing = fix.phase == Phase.SURFACE and fix.heading_deg is not None
+    is_arriving = fix.is_airborne and not mobile.is_leaving
+    return Identity(
+        mobile.address, callsign, is_arriving, fix.is_inbound, is_taxiing and not mobile.has_parked
+    )
 
 
 def correlate(plans: Plans, mobiles: Sequence[Mobile], time_us: int) -> Iterator[tuple[Mobile, str]]:
@@ -30,8 +34,10 @@ def correlate(plans: Plans, mobiles: Sequence[Mobile], time_us: int) -> Iterator
             continue
         it = _identity(mobile, fix)
         if plan and agreement(plan, it):
-            ends_by = Milestone.TAKE_OFF if plans.movement(plan) == "departure" else Milestone.ON_BLOCK
-            plan.is_flown |= contains(fix.milestones, ends_by)
+            movement = plans.movement(plan)
+            ends_by = Milestone.TAKE_OFF if movement == "departure" else Milestone.ON_BLOCK
+            is_in = movement == "arrival" and fix.parked_at != ABSENT  # an unseen landing has no on-block
+            plan.is_flown |= is_in or contains(fix.milestones, ends_by)
             if not plan.is_flown or mobile.is_leaving:
                 continue
         else:

@@ -71,7 +71,7 @@ def ground_conflicts(mobiles: Iterable[Mobile]) -> Iterator[tuple[Cleared, Clear
     cleared = [
         (mobile, held, mobile.path)
         for mobile in mobiles
-        if mobile.path
+        if mobile.path and mobile.track_id is not None  # else how far it has come is not known
         for held in mobile.held(*GROUND_KINDS)
     ]
     cleared.sort(key=lambda it: it[1].time_us)

@@ -132,6 +132,7 @@ class Mobile:
     taxied      when and where it was last seen taxiing outside every protected area, and has not been in one
     crossed_unseen  the runways that it has crossed in the gap that ended at this tick
     is_leaving  it has begun a take-off, and no approach since
+    has_parked  it has been seen parked
     told        the checksum of its last Flight record
     """
 
@@ -152,6 +153,7 @@ class Mobile:
     taxied: tuple[int, float, float] | None = None
     crossed_unseen: list[int] = field(default_factory=list)
     is_leaving: bool = False
+    has_parked: bool = False
     told: int | None = None
 
     @property

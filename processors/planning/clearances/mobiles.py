@@ -138,3 +138,4 @@ def _place(mobile: Mobile, fix: Fix) -> None:
         mobile.address = mobile.address if fix.address == ABSENT else f"{fix.address:06X}"
         mobile.callsign = plain_callsign(unpack_callsign(fix.callsign)) or mobile.callsign
     mobile.track_id, mobile.fix = fix.track_id, fix
+    mobile.has_parked |= fix.parked_at != ABSENT

@@ -196,7 +196,7 @@ def closed_taxiway(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
 
 def stand_taken(it: Mobile, fix: Fix, now: Scene) -> Iterator[Finding]:
     plan = now.plan(it)
-    is_coming = fix.is_inbound or (Phase.APPROACH <= fix.phase <= Phase.ROLLOUT and not it.is_leaving)
+    is_coming = now.has_landed(it) or (Phase.APPROACH <= fix.phase <= Phase.ROLLOUT and not it.is_leaving)
     if not (plan and plan.stand and not plan.is_flown and is_coming):
         return
     stand = now.places.stand(plan.stand)

@@ -47,10 +47,14 @@ class Precheck:
         self._runways, self._places = Runways(self._layout), Places(self._layout)
 
     def check(
-        self, proposed: ClearanceRecord, flights: Iterable[FlightRecord], tracks: Iterable[Track]
+        self,
+        proposed: ClearanceRecord,
+        flights: Iterable[FlightRecord],
+        tracks: Iterable[Track],
+        is_low_visibility: bool = False,
     ) -> list[Caution]:
         """`flights` and `tracks` are the latest record of each."""
-        return self.trial(proposed, flights, tracks).cautions
+        return self.trial(proposed, flights, tracks, (), is_low_visibility).cautions
 
     def trial(
         self,
@@ -58,6 +62,7 @@ class Precheck:
         flights: Iterable[FlightRecord],
         tracks: Iterable[Track],
         pending: Iterable[ClearanceRecord] = (),
+        is_low_visibility: bool = False,
     ) -> Trial:
         """`pending` are too recent for `flights` to hold them. A cancel among them is not relied on."""
         if why := objection(self._layout, proposed):
@@ -82,7 +87,9 @@ class Precheck:
         if why := self._give(mobile, held, live):
             cautions.append(Caution("clearance_unchecked", why))
         mobiles = mobiles if found else [*mobiles, mobile]
-        all_claims = claims(self._runways, mobiles, self._site.alerts.protected_m, time_us=0)
+        alerts = self._site.alerts
+        protected_m = alerts.low_visibility_protected_m if is_low_visibility else alerts.protected_m
+        all_claims = claims(self._runways, mobiles, protected_m, time_us=0)
         conflicts = [
             Caution("clearance_conflict", conflict.text, conflict.track_ids, conflict.places)
             for conflict in all_conflicts(self._layout, all_claims, mobiles)

@@ -11,6 +11,7 @@ from processors.planning.clearances.places import Places
 from processors.planning.clearances.runways import Runways
 from processors.planning.plans.store import Plan, Plans
 from processors.planning.routing.aircraft import AircraftType, aircraft_type
+from processors.safety.flight_phase.flight import Phase
 from schemas.config.site import Site
 from schemas.records.rows import ABSENT
 from schemas.records.times import US_PER_S
@@ -50,12 +51,18 @@ class Scene:
         plan = self.plan(mobile)
         return aircraft_type(plan.aircraft_type) if plan else None
 
+    def has_landed(self, mobile: Mobile) -> bool:
+        """By its track, or else by its plan, since a track may begin after the landing."""
+        plan, fix = self.plan(mobile), mobile.fix
+        is_arrival = plan is not None and self.plans.movement(plan) == "arrival"
+        return fix is not None and (fix.is_inbound or (is_arrival and fix.phase == Phase.SURFACE))
+
     def assigned(self, mobile: Mobile) -> tuple[int, int]:
         """The runway and the direction that it has yet to use: by its clearances, else by its plan."""
         for held in reversed(mobile.held(*DIRECTED_KINDS)):
             return held.runway, held.direction
-        plan, fix = self.plan(mobile), mobile.fix
-        is_behind_it = plan is None or plan.is_flown or mobile.is_leaving or (fix and fix.is_inbound)
+        plan = self.plan(mobile)
+        is_behind_it = plan is None or plan.is_flown or mobile.is_leaving or self.has_landed(mobile)
         return (ABSENT, ABSENT) if is_behind_it or not plan else find_runway(self.runways.layout, plan.runway)
 
     def direction_name(self, direction: int) -> str:

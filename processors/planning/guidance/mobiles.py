@@ -55,6 +55,8 @@ class Words:
     limit_m: float
     limit: tuple[float, float]
     text: str | None
+    arcs: list[int] = field(default_factory=list)
+    """Of the route. Two ways round a block have the same length and the same end."""
 
 
 @dataclass

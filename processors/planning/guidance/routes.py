@@ -17,6 +17,7 @@ from processors.planning.routing.choices import is_on_stand
 from processors.planning.routing.places import Place, RouteError, Spot
 from processors.planning.routing.route import Route
 from processors.planning.routing.router import Router, router_of
+from schemas.records.surveillance import TrackState
 from schemas.records.times import US_PER_S
 
 AT_LIMIT_M = 25.0
@@ -62,8 +63,9 @@ class Routes:
             [mobile.phase in _GONE, *map(flight.get, ("movement", "runway", "stand", "aircraft_type"))]
         )
         if mobile.path and mobile.phase not in LANDING and not self._is_on_route(mobile, seen):
-            mobile.off_since_us = mobile.off_since_us or time_us
-            if time_us - mobile.off_since_us >= _DEVIATION_US:
+            is_guessed = seen.state == TrackState.COASTING  # such a track runs straight on at a turn
+            mobile.off_since_us = mobile.off_since_us or (None if is_guessed else time_us)
+            if not is_guessed and time_us - (mobile.off_since_us or time_us) >= _DEVIATION_US:
                 reason, mobile.has_deviated = "deviation", not mobile.is_newly_cleared
         elif mobile.why_not and not mobile.path:
             mobile.off_since_us = mobile.off_since_us or time_us
@@ -89,13 +91,13 @@ class Routes:
 
     def words(self, mobile: Mobile, route: Route, at_m: float, limit_m: float) -> str | None:
         """What clears it along a route up to a limit. They are kept a while, so advice stands still."""
-        limit = route.point_at(limit_m)
+        limit, arcs = route.point_at(limit_m), [int(leg.arc) for leg in route.legs]
         mobile.words = [it for it in mobile.words if abs(at_m - it.at_m) < _REWORD_M][-_MOST_WORDED:]
         for it in mobile.words:
-            if abs(it.limit_m - limit_m) + math.dist(it.limit, limit) < 1.0:
+            if it.arcs == arcs and abs(it.limit_m - limit_m) + math.dist(it.limit, limit) < 1.0:
                 return it.text
         text = clearance_text(self.router, route, at_m, at_m + 2 * _REWORD_M, limit_m)
-        mobile.words.append(Words(at_m, limit_m, limit, text))
+        mobile.words.append(Words(at_m, limit_m, limit, text, arcs))
         return text
 
     def detours(self, mobile: Mobile, own: Movement, point: int) -> Iterator[Movement]:

@@ -1,7 +1,7 @@
 """For a runway alert: who should stop, who should go around, and who had better keep going."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from processors.geometry.runways import Runway
@@ -46,12 +46,19 @@ def runway_advice(
     mobiles: Mapping[int, Mobile],
     tick: Mapping[int, Seen],
     time_us: int,
+    alerts: Collection[Alarm] = (),
 ) -> AdviceRecord | None:
+    """A mobile is told the same under each of the open `alerts` that it is in."""
     parties = [tick[key] for key in alarm.track_ids if key in tick and key in mobiles]
     if not alarm.kind.startswith(_KINDS) or not parties:
         return None
     options: list[OptionRecord] = []
-    actions = [(_action(mobiles[it.track_id], it, parties, runways, alarm), it.track_id) for it in parties]
+    actions = []
+    for own in parties:
+        its = [it for it in (alarm, *alerts) if it.kind.startswith(_KINDS) and own.track_id in it.track_ids]
+        widest = max(its, key=lambda it: len(it.track_ids))
+        involved = [tick[key] for key in sorted({key for it in its for key in it.track_ids}) if key in tick]
+        actions.append((_action(mobiles[own.track_id], own, involved, runways, widest), own.track_id))
     for (_, action, words), key in sorted(actions):
         options.append(
             {

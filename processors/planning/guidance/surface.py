@@ -110,7 +110,9 @@ class Surface(Stateful):
         mobiles = self._mobiles.values()
         if any(it.cleared_m is not None or (with_waits and it.path) for it in mobiles):
             taxiways = TaxiAdvice(self._routes, self._mobiles, list(self._tick.values()), self._time_us)
-            alarms, self._taxi_advice = taxiways.advise(self._board, list(self._standing.values()))
+            alarms, self._taxi_advice = taxiways.advise(
+                self._board, list(self._standing.values()), self._alerts.values()
+            )
             waiting = {it.track_id: it for it in taxiways.waiting}
             for key, mobile in self._mobiles.items():
                 if key not in waiting:
@@ -124,7 +126,7 @@ class Surface(Stateful):
 
     def _advise(self) -> None:
         now = (
-            runway_advice(it, self._runways, self._mobiles, self._tick, self._time_us)
+            runway_advice(it, self._runways, self._mobiles, self._tick, self._time_us, self._alerts.values())
             for it in self._alerts.values()
         )
         standing = {it["advice_id"]: it for it in (*self._taxi_advice, *filter(None, now))}

@@ -1,11 +1,11 @@
 """Forecasts the taxiways, raises their conflicts, and words the options as clearances."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from processors.core.alarm_board import Board, Concern
-from processors.planning.guidance.mobiles import Mobile, Seen
+from processors.planning.guidance.mobiles import RUNWAY_CLEARANCES, Mobile, Seen
 from processors.planning.guidance.paths import as_lists, part
 from processors.planning.guidance.routes import Routes
 from processors.planning.guidance.traffic import on_route, unrouted
@@ -23,6 +23,7 @@ _HORIZON_S = 180.0
 """No forecast is trusted further ahead."""
 _RELEASE_S = 25.0
 """A held mobile is told to go on no sooner than this before it reaches its limit."""
+_AT_HOLD_M = 25.0
 _MOST_RESOLVED = 6
 """Later conflicts get their options in their turn."""
 _WHAT = {HEAD_ON: "will meet head-on", MERGING: "will come too close", DEADLOCK: "will block each other"}
@@ -58,34 +59,63 @@ class TaxiAdvice:
             self.forecast, lambda own, point: routes.detours(mobiles[own.track_id], own, point)
         )
 
-    def advise(self, board: Board, before: list[AdviceRecord]) -> tuple[list[Alarm], list[AdviceRecord]]:
+    def advise(
+        self, board: Board, before: list[AdviceRecord], alerts: Iterable[Alarm] = ()
+    ) -> tuple[list[Alarm], list[AdviceRecord]]:
+        """One cause has one alarm: a conflict that `clear` has told of gets its own only when graver."""
         movements, alarms, advice = self.forecast.movements, [], list[AdviceRecord]()
+        told = {
+            frozenset(it.track_ids): it.alarm_id
+            for it in alerts
+            if it.kind == "clearance_conflict" and not it.places  # those of a runway name it
+        }
         for conflict in self._resolver.conflicts:
-            key = conflict.kind, *sorted(conflict.track_ids)[:-3:-1]
+            keys = frozenset(conflict.track_ids)
+            earlier = [it for it in before if it["kind"] in _WHAT and keys == set(it["track_ids"])]
+            is_open = any((kind, *sorted(keys)[:-3:-1]) in board.open for kind in _WHAT)
             is_sure = conflict.in_s <= _HORIZON_S or conflict.trapped_s <= _WARNING_S
-            is_due = (conflict.entry_s <= _WARNING_S and is_sure) or key in board.open
-            if not is_due or not all(movements[it].is_cleared for it in conflict.track_ids):
+            is_due = (conflict.entry_s <= _WARNING_S and is_sure) or earlier or is_open
+            if not is_due or not all(movements[it].is_cleared for it in keys):
                 continue
-            concern = self._concern(conflict)
-            alarms += board.post(self._time_us, [concern])
-            alarm_id, own = board.open[concern.key].alarm.alarm_id, movements[conflict.track_ids[0]]
-            firsts = (it["options"][0] for it in before if it["advice_id"] == alarm_id and it["options"])
+            firsts = (it["options"][0] for it in earlier if it["options"])
             leading = next(((it["action"], it["track_id"]) for it in firsts), None)
             options = self._resolver.options(conflict, leading) if len(advice) < _MOST_RESOLVED else []
+            conflict = self._as_told(conflict, options, board)
+            concern, own = self._concern(conflict), movements[conflict.track_ids[0]]
+            if keys in told and not (concern.is_alarm or is_open):
+                alarm_id = told[keys]
+            else:
+                alarms += board.post(self._time_us, [concern])
+                alarm_id = board.open[concern.key].alarm.alarm_id
             record = self._advice(alarm_id, conflict.kind, conflict.track_ids, concern.text, options)
             (record["x_m"],), (record["y_m"],) = as_lists(own.course.points[conflict.points[0]])
             record["in_s"] = round(conflict.in_s, 1)
             advice.append(record)
         return alarms, [*advice, *self._releases()]
 
+    def _as_told(self, conflict: Conflict, options: list[Option], board: Board) -> Conflict:
+        """Two that are cleared towards each other are not yet locked while one of them can turn off."""
+        keys = sorted(conflict.track_ids, reverse=True)
+        is_held = any(self.forecast.movements[key].is_held for key in keys)
+        is_avoidable = options and len(keys) == 2 and not is_held and (DEADLOCK, *keys) not in board.open
+        return conflict._replace(kind=HEAD_ON) if conflict.kind == DEADLOCK and is_avoidable else conflict
+
     def _releases(self) -> Iterator[AdviceRecord]:
         for key, own in self.forecast.movements.items():
             is_due = self.forecast.times_s[key][own.limit] <= _RELEASE_S or self._mobiles[key].is_cut_short
-            if is_due and own.is_cleared and (option := self._resolver.release(own)):
+            is_free = is_due and own.is_cleared and not self._awaits_runway(own)
+            if is_free and (option := self._resolver.release(own)):
                 record = self._advice(
                     f"continue-{key}", "continue", (key,), f"{own.name} may go on", [option]
                 )
                 yield from [record] if record["options"] else []
+
+    def _awaits_runway(self, own: Movement) -> bool:
+        """Its limit is a runway's holding point. To "go on" from there would be taken for a crossing."""
+        is_there = any(
+            -_AT_HOLD_M < it.hold_m - _limit_m(own) < _AT_HOLD_M for it in own.course.route.entries
+        )
+        return is_there and not self._mobiles[own.track_id].holds(*RUNWAY_CLEARANCES)
 
     def _concern(self, conflict: Conflict) -> Concern:
         parties = [self.forecast.movements[key] for key in conflict.track_ids]

@@ -14,6 +14,8 @@ class Identity(NamedTuple):
     callsign: str | None
     is_airborne: bool
     is_taxiing_in: bool
+    may_have_landed: bool = False
+    """It taxis, and was seen neither landing nor parked."""
 
 
 def agreement(plan: Plan, it: Identity) -> int:
@@ -39,15 +41,20 @@ def _misfit_us(plan: Plan, movement: str | None, time_us: int) -> int | None:
 
 
 def candidates(plans: Plans, it: Identity, time_us: int) -> list[Plan]:
-    """The plan that fits best, with any that fit as well."""
+    """The plan that fits best, with any that fit as well. An unseen landing must fit clearly better."""
     ranked = []
     for plan in plans.named(it.callsign, it.address):
         movement = plans.movement(plan)
         misfit_us = _misfit_us(plan, movement, time_us)
-        is_suited = movement is None or (movement == "arrival") == (it.is_airborne or it.is_taxiing_in)
-        if is_suited and misfit_us is not None and agreement(plan, it) and not plan.is_flown:
-            ranked.append((-agreement(plan, it), misfit_us, plan))
+        if misfit_us is None or not agreement(plan, it) or plan.is_flown:
+            continue
+        if movement is None or (movement == "arrival") == (it.is_airborne or it.is_taxiing_in):
+            ranked.append((-agreement(plan, it), misfit_us, False, plan))
+        elif movement == "arrival" and it.may_have_landed:
+            misfit_us = _LONGEST_FLIGHT_US if plan.landing_time is None else misfit_us
+            ranked.append((-agreement(plan, it), misfit_us, True, plan))
     if not ranked:
         return []
     rank, least_us = min(entry[:2] for entry in ranked)
-    return [plan for its, misfit_us, plan in ranked if its == rank and misfit_us - least_us < _ALIKE_US]
+    best = [entry[2:] for entry in ranked if entry[0] == rank and entry[1] - least_us < _ALIKE_US]
+    return [plan for is_guess, plan in best if not is_guess] or [plan for _, plan in best]

@@ -246,3 +246,20 @@ def test_the_pre_check_says_why_a_clearance_would_not_be_held_or_checked():
     }
     for kind, proposed in proposals.items():
         assert [caution.kind for caution in PRECHECK.check(proposed, [], tracks)] == [kind]
+
+
+@pytest.mark.parametrize("is_low_visibility", [False, True])
+def test_the_pre_check_takes_the_protected_area_that_is_in_force(is_low_visibility):
+    alerts = RUNWAYS_ONLY.alerts
+    y_m = (alerts.protected_m + alerts.low_visibility_protected_m) / 2
+    parts = holding(-1450, y_m)("ONE", 1)[:1], BEHIND_B("TWO", 2)[:1]
+    tracks = [it for part in parts for it in TRACK.to_records(part, RUNWAYS_ONLY.sensor_names)]
+    flight = {"flight_id": 1, "track_id": 1, "clearances": [cleared(0, "ONE", "line_up", "09")]}
+    cautions = PRECHECK.check(cleared(1, "TWO", "line_up", "09"), [flight], tracks, is_low_visibility)
+    assert [it.kind for it in cautions] == ["clearance_conflict"] * (not is_low_visibility)  # ONE has gone in
+
+
+def test_a_taxi_path_blocks_nobody_once_its_track_is_long_gone():
+    parts = moving((300, 200, 8), (200, 200, 8))("ONE", 1), holding(-1000, 200)("TWO", 2)
+    clearances = [cleared(1, "ONE", "taxi", **TAXI_B), cleared(60, "TWO", "taxi", **TAXI_D)]
+    assert told(cleared_by(parts, clearances), "clearance_conflict") == []

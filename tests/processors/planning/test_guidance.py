@@ -2,8 +2,10 @@ import math
 
 import numpy as np
 import pytest
+import shapely
 
 from benchmarks.rigs.small_airport import SITE
+from processors.geometry.airport_map import AirportMap
 from processors.planning.clearances.kinds import CAT004_TYPES
 from processors.planning.guidance.mobiles import Mobile, Seen
 from processors.planning.guidance.runway_advice import runway_advice
@@ -11,9 +13,9 @@ from processors.planning.guidance.stage import Guide
 from schemas.codec.batch_records import batch_records
 from schemas.codec.wire import wire_codec
 from schemas.records.batch import Batch
-from schemas.records.surveillance import Alarm, AlarmState
-from tests.support.guard import control
-from tests.support.guiding import AIRPORT, at, cleared, departs, going, guided, latest, waypoint
+from schemas.records.surveillance import Alarm, AlarmState, TrackState
+from tests.support.guard import control, feature, line
+from tests.support.guiding import AIRPORT, FEATURES, at, cleared, departs, going, guided, latest, waypoint
 
 ON_STAND = (-800, 490), (-800, 490.1)
 
@@ -146,3 +148,33 @@ def test_who_should_stop_or_go_around(phase, mover, other, expected):
 def test_using_a_runway_without_a_clearance_gets_advice(kind):
     result = guided(going(1, (-1200, 190), (-1200, 0)), alarms=[alarm(3, 1, kind=kind)])
     assert result.records["Advice"][0]["options"][0]["action"] == "stop"
+
+
+def test_a_mobile_is_told_the_same_under_each_of_its_alerts():
+    tracks = going(1, (-1200, 5), (-1200, 4.9)), going(2, (600, 0), (0, 0))
+    result = guided(*tracks, alarms=[alarm(3, 1, kind="no_clearance_enter"), alarm(3, 1, 2)])
+    told = (latest(result, "Advice", kind=kind) for kind in ("no_clearance_enter", "runway_incursion"))
+    assert {it["action"] for advice in told for it in advice["options"] if it["track_id"] == 1} == {
+        "continue"
+    }
+
+
+def test_a_track_that_coasts_past_a_turn_has_not_deviated():
+    track = going(1, (-450, 400), (0, 400), until_s=20)
+    track["state"][4:] = TrackState.COASTING
+    result = guided(track, plans=[departs(1, "27")], clearances=[cleared(1, "B M A E E1")])
+    assert {it["state"] for it in result.records["Route"]} == {"cleared"}
+
+
+@pytest.mark.parametrize("may_cross", [False, True])
+def test_one_that_holds_short_of_a_runway_may_go_on_only_once_it_may_cross(may_cross):
+    south = feature(line((400, 200), (400, -400)), "taxiway", ref="S")
+    holds = (
+        feature(shapely.Point(400, y_m), "holding_position", ref=it) for it, y_m in (("S1", -95), ("S2", 95))
+    )
+    airport = AirportMap([*FEATURES, south, *holds], SITE.origin)
+    clearances = [cleared(1, "S S1"), *[cleared(1, None, 1, "cross", runway="09")] * may_cross]
+    result = guided(
+        going(1, (400, -180), (400, -110)), plans=[departs(1, "27")], clearances=clearances, airport=airport
+    )
+    assert bool(result.records.get("Advice")) == may_cross

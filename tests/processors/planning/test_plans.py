@@ -119,3 +119,22 @@ def test_two_tracks_with_one_callsign_are_told_apart_by_the_plans_address():
 
 def test_a_plan_that_names_nobody_is_said_aloud():
     assert told(planned([waiting(0, 200, until_s=5)], filed(None, stand="1"))) == [("plan_refused", 0)]
+
+
+@pytest.mark.parametrize(
+    ("plans", "movement"),
+    [
+        ([inbound("13")], "arrival"),
+        ([inbound("13"), out("13", 600)], "departure"),
+        ([inbound("13", landing_time=at_us(-120)), out("13", HOUR_S)], "arrival"),
+        ([inbound("13", landing_time=at_us(-HOUR_S)), out("13", -300)], "departure"),
+    ],
+)
+def test_the_plan_of_an_aircraft_that_is_first_seen_taxiing(plans, movement):
+    result = planned([taxiing((400, 200, 8), (250, 200, 8))], *plans)
+    assert flight_at(result, "TWO", 10)["movement"] == movement
+
+
+def test_an_aircraft_that_leaves_its_stand_gets_no_arrivals_plan():
+    result = planned([taxiing((-300, 300, 0), 15, (-300, 260, 5), (-300, 200, 5))], inbound("13"))
+    assert {it["movement"] for it in result.records["Flight"]} == {None}

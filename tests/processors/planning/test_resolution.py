@@ -1,7 +1,10 @@
 import pytest
 
+from processors.planning.guidance.mobiles import Mobile
+from processors.planning.guidance.routes import Routes
+from processors.planning.routing.places import Spot
 from schemas.records.surveillance import AlarmState
-from tests.support.guiding import at, cleared, departs, going, guided, latest, waypoint
+from tests.support.guiding import AIRPORT, at, cleared, departs, going, guided, latest, waypoint
 
 PLANS = departs(1, "27"), departs(2, "09")
 
@@ -11,13 +14,18 @@ def kinds(result):
 
 
 def head_on(*more, until_s=12):
-    """AC1 goes east on A. AC2 is on B, and is to go down N, west on A and up M."""
+    """AC1 goes east on A. AC2 is on B, and is to go down N, west on A and up M.
+
+    Its condition keeps `clear` quiet, so the alarm is left to `guide`.
+    """
     tracks = (
         going(1, (-900, 200), (0, 200), until_s=until_s),
         going(2, (900, 400), (400, 400), until_s=until_s),
     )
     return guided(
-        *tracks, plans=PLANS, clearances=[cleared(1, "A E E1"), cleared(2, "B N A M B W W1"), *more]
+        *tracks,
+        plans=PLANS,
+        clearances=[cleared(1, "A E E1"), cleared(2, "B N A M B W W1", condition="behind AC1"), *more],
     )
 
 
@@ -107,3 +115,24 @@ def test_one_that_is_pushed_back_is_not_told_to_go_on_until_it_stands(until_s, i
     push = cleared(1, waypoint(-800, 400), clearance="push_back")
     result = guided(track, plans=[departs(1, "27")], clearances=[push])
     assert any(it["kind"] == "continue" for it in result.records.get("Advice", ())) == is_offered
+
+
+def facing(west_m, east_m, until_s=4):
+    """Both on A, and cleared along it."""
+    tracks = (going(key, (x_m, 200), (0, 200), until_s=until_s) for key, x_m in ((1, west_m), (2, east_m)))
+    return guided(*tracks, plans=PLANS, clearances=[cleared(1, "A E E1"), cleared(2, "A W W1")])
+
+
+def test_a_head_on_that_clear_has_told_of_gets_its_options_and_no_second_alarm():
+    result = facing(-900, 900)
+    advice = latest(result, "Advice")
+    assert not result.alarms and advice["advice_id"].startswith("clearance_conflict")
+    assert advice["kind"] == "taxi_head_on" and advice["options"]
+
+
+def test_each_option_is_cleared_by_its_own_words_among_ways_of_one_length():
+    routes, mobile = Routes(AIRPORT), Mobile({"clearances": []})
+    ways = [routes.router.route(Spot(-900, 200, 90), Spot(900, 400, 90), closed=[it]) for it in "MN"]
+    words = [routes.words(mobile, it, 0.0, it.length_m) for it in ways]
+    assert ways[0].length_m == pytest.approx(ways[1].length_m, abs=0.5)
+    assert "N" in words[0].split() and "M" in words[1].split()

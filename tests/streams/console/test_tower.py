@@ -10,6 +10,7 @@ from schemas.records.times import US_PER_S
 from streams.console.access import OPERATORS_VARIABLE, open_access
 from streams.console.in_process import LiveView
 from streams.console.playback import Playback
+from streams.console.tower import Tower
 from streams.kafka.messages import from_batch, send
 from streams.simulator.scenario_file import DEMO_SITE
 from streams.simulator.sensors import START_US
@@ -111,6 +112,18 @@ def test_stages_that_fall_silent_while_tracks_go_on_are_not_trusted(console, sec
     tower = call(console.url, "api/picture")[1]["picture"]["tower"]
     assert tower["silent"] == ["clear", "guide"] and len(tower["flights"]) == 4
     assert tower["routes"] == tower["stop_bars"] == []
+
+
+@pytest.mark.parametrize(
+    ("phase", "guided_s", "silent"), [("surface", 0, ["guide"]), ("surface", 79, []), ("flying", 0, [])]
+)
+def test_a_dead_guide_is_told_of_at_a_site_without_clearances(phase, guided_s, silent):
+    tower, flight = Tower(), {"flight_id": 1, "track_id": 1, "callsign": "OUT1", "phase": phase}
+    for time_s in (0, 60):
+        tower.readers["Flight"](flight | {"time": time_s * US_PER_S})
+    tower.readers["Guidance"]({"track_id": 1, "time": guided_s * US_PER_S})
+    tower.advance(80 * US_PER_S)
+    assert tower.silent == silent
 
 
 def test_a_replay_does_not_wait_for_the_times_of_its_plans_and_clearances():
