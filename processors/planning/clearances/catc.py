@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from processors.planning.clearances.claims import Claim
 from processors.planning.clearances.ground_pairs import ground_conflicts
-from processors.planning.clearances.mobile import GROUND_KINDS, Held, Mobile
+from processors.planning.clearances.mobile import GROUND_KINDS, TAXI, Held, Mobile
 from processors.planning.clearances.pairs import conflicts
 from processors.safety.layout import Layout
 
@@ -45,7 +45,12 @@ class Conflict(NamedTuple):
 
     @property
     def text(self) -> str:
-        why = "" if self.is_on_runway else ": their paths block each other"
+        how = (
+            "they would meet head-on"
+            if self.held.kind == self.given.kind == TAXI
+            else "their paths block each other"
+        )
+        why = "" if self.is_on_runway else f": {how}"
         return (
             f"{self.taker.name} is cleared to {cleared_to(self.given)}, "
             f"while {self.holder.name} is cleared to {cleared_to(self.held)}{why}"

@@ -91,7 +91,7 @@ def clear_both_to_taxi(page, airport):
 
     select(page, "OUT2")  # the first clearance is not in force yet, and counts all the same
     page.click("#kinds [value=taxi]")
-    page.wait("#cautions", "their paths block each other")
+    page.wait("#cautions", "they would meet head-on")
     assert not page.browser.find_element("id", "give").is_enabled()
     page.click("#despite")
     give(page, "CONFLICT")
@@ -102,7 +102,9 @@ def clear_both_to_taxi(page, airport):
 
 
 def follow_the_first_option(page, airport):
-    (alarm,) = airport.until(lambda: airport.raised("taxi_"))
+    airport.until(lambda: [it for it in airport.made.records.get("Advice", ()) if it["kind"][:5] == "taxi_"])
+    advice = [it for it in airport.made.records["Advice"] if it["kind"][:5] == "taxi_"][-1]
+    alarm = next(it for it in airport.made.alarms if it.alarm_id == advice["advice_id"])
     show(page, airport)
     page.wait("#alarms .option", "1. ")
     best = [it for it in airport.made.records["Advice"] if it["advice_id"] == alarm.alarm_id][-1]["options"][
@@ -158,7 +160,7 @@ def test_a_controller_clears_is_warned_follows_advice_and_finds_it_all_in_review
         assert not page.problems()
 
     RunFolder(tmp_path).write(SITE, airport.simulation, provenance(SITE, []), feed=airport.fed)
-    alarm = airport.raised("taxi_")[0]
+    alarm = airport.raised("clearance_conflict")[0]
     moment = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(alarm.time_us // 10**6))
     with served("review", tmp_path) as (_, url):
         page = Page(browser, url.replace("#", f"?time={moment}&track={alarm.track_ids[0]}#"))

@@ -93,7 +93,7 @@ def test_the_demos_head_on_is_real_and_the_first_option_resolves_it():
     assert closest_m(played(DEMO_TOWER.read_text() + UNWATCHED)) < 20
     heeded = played(DEMO_TOWER.read_text())
     assert closest_m(heeded) > 60 and "cancel" in given(heeded, "TWR3")
-    assert alerts(heeded) == {"clearance_conflict", "route_deviation", "taxi_head_on"}
+    assert alerts(heeded) == {"clearance_conflict", "route_deviation"}  # the head-on is one of the conflicts
 
 
 @pytest.mark.parametrize(
