@@ -32,6 +32,7 @@ ClearancesFile = Annotated[
     ),
 ]
 _KINDS = "push_back, taxi, line_up, cross, enter, take_off, land or cancel."
+_GRAVE = ("clearance_conflict", "closed_runway_assigned")
 
 
 def clear(
@@ -54,7 +55,7 @@ def clear(
 ) -> None:
     """Give an aircraft or a vehicle a clearance, on a live site.
 
-    One that conflicts with what others hold is sent only with --force, or if you confirm it.
+    One that conflicts with what others hold, or with a closure, needs --force or your confirmation.
     """
     from processors.planning.clearances.precheck import Precheck
     from schemas.records.batch import Batch
@@ -63,7 +64,7 @@ def clear(
     from streams.kafka.cluster import Cluster
     from streams.kafka.publishing import Publisher
     from streams.sources.clearances import Clearances
-    from streams.sources.present import is_low_visibility, present
+    from streams.sources.present import controls, present
 
     site, cluster = load_site(site_file), Cluster(kafka, prefix=prefix)
     cells = {"clearance": clearance, "runway": runway or "", "holding_point": holding_point, "route": route}
@@ -74,7 +75,8 @@ def clear(
     flights: list[Any] = present(cluster, site.name, "Flight")
     tracks = present(cluster, site.name, "Track")
     record = reader.make(given_us or time.time_ns() // 1000, cells | _identity(mobile, [*tracks, *flights]))
-    cautions = precheck.check(record, flights, tracks, is_low_visibility(cluster, site.name, record["time"]))
+    conditions = precheck.conditions(controls(cluster, site.name), record["time"])
+    cautions = precheck.check(record, flights, tracks, *conditions)
     if refusals := [caution.text for caution in cautions if caution.kind == "clearance_refused"]:
         raise InputError(refusals[0])
     warnings = [caution.text for caution in cautions]
@@ -84,7 +86,7 @@ def clear(
     )
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
-    is_doubted = not force and any(caution.kind == "clearance_conflict" for caution in cautions)
+    is_doubted = not force and any(caution.kind in _GRAVE for caution in cautions)
     if is_doubted and not (sys.stdin.isatty() and confirm("Give it all the same?", err=True)):
         raise InputError("it conflicts, and was not sent. To give it all the same, add --force")
     record["time"] = given_us or time.time_ns() // 1000

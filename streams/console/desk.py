@@ -69,14 +69,15 @@ class Desk:
         with self._state.lock:
             flights, pending = picture.tower.flights, picture.tower.pending
             tracks, is_silent = picture.tracks, "clear" in picture.tower.silent
-            is_low_visibility = picture.conditions()["low_visibility"]
+            conditions = picture.conditions()
         with self._busy:
             cautions, path = self._precheck.trial(
                 cast(ClearanceRecord, record),
                 cast(list[FlightRecord], flights),
                 tracks.values(),
                 cast(list[ClearanceRecord], pending),
-                is_low_visibility,
+                conditions["low_visibility"],
+                conditions["closed"],
             )
         is_frozen = (picture.age_s or 0) > _FROZEN_S and not (playback and playback.paused)
         if (is_silent or is_frozen) and record["clearance"] != "cancel":

@@ -13,7 +13,6 @@ from streams.topology import OUTPUT_TOPICS
 _FRESH_S = {"Track": 5, "Flight": 70, "Lights": 70}
 """A track is told at each tick, and the others once a minute."""
 _KEYS = {"Track": "track_id", "Flight": "flight_id", "Lights": "site"}
-_VISIBILITIES = ("low_visibility", "normal_visibility")
 
 
 def present(cluster: Cluster, site: str, name: str) -> list[Record]:
@@ -27,17 +26,12 @@ def present(cluster: Cluster, site: str, name: str) -> list[Record]:
     return [it for it in latest.values() if not (it.get("has_ended") or it.get("state") == "ended")]
 
 
-def is_low_visibility(cluster: Cluster, site: str, time_us: int) -> bool:
-    """By the site's last control of visibility that is due at that time."""
-    latest: Record = {}
+def controls(cluster: Cluster, site: str) -> list[Record]:
+    """All that the site has been given."""
+    found = []
     for message in read_topic(cluster, "controls"):
         with suppress(BadRecordError):
             name, record = wire_codec().decode(message.value())
-            is_of_note = name == "Control" and record["site"] == site and not record.get("subject")
-            if (
-                is_of_note
-                and record["action"] in _VISIBILITIES
-                and latest.get("time", 0) <= record["time"] <= time_us
-            ):
-                latest = record
-    return latest.get("action") == "low_visibility"
+            if name == "Control" and record["site"] == site:
+                found.append(record)
+    return found

@@ -1,16 +1,16 @@
 """What a clearance would conflict with, before it is given. It applies the stage's own tables."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from processors.geometry.airport_map import AirportMap
 from processors.planning.clearances.catc import all_conflicts
 from processors.planning.clearances.checks import as_held, find_runway, objection
 from processors.planning.clearances.claims import claims
 from processors.planning.clearances.fulfilment import give
-from processors.planning.clearances.mobile import CANCEL, GROUND_KINDS, Fix, Held, Mobile
+from processors.planning.clearances.mobile import CANCEL, DIRECTED_KINDS, GROUND_KINDS, Fix, Held, Mobile
 from processors.planning.clearances.mobiles import addressed, unseen
 from processors.planning.clearances.path import Path
 from processors.planning.clearances.places import Places
@@ -18,10 +18,13 @@ from processors.planning.clearances.runways import Runways, layout_of
 from processors.planning.plans.store import plain_callsign
 from processors.planning.routing.places import RouteError
 from processors.safety.flight_phase.flight import Phase
+from processors.safety.orders import Orders, outlived
 from schemas.config.site import Site
+from schemas.records.catalog import Record
 from schemas.records.planning import ClearanceRecord, FlightRecord
 from schemas.records.rows import ABSENT
 from schemas.records.surveillance import TargetClass
+from schemas.records.typed import ControlRecord
 
 Track = Mapping[str, Any]
 """A Track record, as Avro sees it."""
@@ -46,15 +49,23 @@ class Precheck:
         self._site, self._layout = site, layout_of(airport, site.alerts)
         self._runways, self._places = Runways(self._layout), Places(self._layout)
 
+    def conditions(self, controls: Sequence[Record], time_us: int) -> tuple[bool, list[str]]:
+        """Whether the visibility is low, and the names of what is closed, by a site's history of controls."""
+        orders, spent = Orders(self._layout), outlived(controls, time_us)
+        due = (it for at, it in enumerate(controls) if at not in spent and it["time"] <= time_us)
+        _ = *orders.receive(cast(Iterable[ControlRecord], due)), *orders.obey(time_us)
+        return orders.is_low_visibility, [self._layout.places[place][1] for place in sorted(orders.closed)]
+
     def check(
         self,
         proposed: ClearanceRecord,
         flights: Iterable[FlightRecord],
         tracks: Iterable[Track],
         is_low_visibility: bool = False,
+        closed: Iterable[str] = (),
     ) -> list[Caution]:
         """`flights` and `tracks` are the latest record of each."""
-        return self.trial(proposed, flights, tracks, (), is_low_visibility).cautions
+        return self.trial(proposed, flights, tracks, (), is_low_visibility, closed).cautions
 
     def trial(
         self,
@@ -63,6 +74,7 @@ class Precheck:
         tracks: Iterable[Track],
         pending: Iterable[ClearanceRecord] = (),
         is_low_visibility: bool = False,
+        closed: Iterable[str] = (),
     ) -> Trial:
         """`pending` are too recent for `flights` to hold them. A cancel among them is not relied on."""
         if why := objection(self._layout, proposed):
@@ -83,6 +95,9 @@ class Precheck:
         if mobile.track_id is None:
             cautions.append(Caution("clearance_unmatched", f"No track is {mobile.name} now"))
         held = as_held(self._layout, proposed)
+        if held.kind in DIRECTED_KINDS and any(held.runway in self._layout.named(name) for name in closed):
+            runway = str(held.runway_name)
+            cautions.append(Caution("closed_runway_assigned", f"Runway {runway} is closed", (), (runway,)))
         held.time_us = max([held.time_us, *(it.time_us + 1 for other in mobiles for it in other.given)])
         if why := self._give(mobile, held, live):
             cautions.append(Caution("clearance_unchecked", why))

@@ -263,3 +263,22 @@ def test_a_taxi_path_blocks_nobody_once_its_track_is_long_gone():
     parts = moving((300, 200, 8), (200, 200, 8))("ONE", 1), holding(-1000, 200)("TWO", 2)
     clearances = [cleared(1, "ONE", "taxi", **TAXI_B), cleared(60, "TWO", "taxi", **TAXI_D)]
     assert told(cleared_by(parts, clearances), "clearance_conflict") == []
+
+
+@pytest.mark.parametrize(
+    ("clearance", "runway", "at_s", "is_told"),
+    [
+        *((kind, "09", 15, True) for kind in ("line_up", "take_off", "land")),
+        *((kind, "09", 15, False) for kind in ("cross", "enter")),
+        ("land", "36", 15, False),
+        ("land", "09", 5, False),
+        ("land", "09", 25, False),
+    ],
+)
+def test_the_pre_check_tells_of_a_runway_while_it_is_closed(clearance, runway, at_s, is_told):
+    orders = (10, "close", "27"), (12, "low_visibility", None), (20, "open", "09")
+    controls = [{"site": "A", "time": at_us(s), "action": act, "subject": of} for s, act, of in orders]
+    conditions = PRECHECK.conditions(controls, at_us(at_s))
+    cautions = PRECHECK.check(cleared(at_s, "ONE", clearance, runway), [], [], *conditions)
+    assert ("closed_runway_assigned" in [it.kind for it in cautions]) == is_told
+    assert conditions[0] == (at_s > 12)

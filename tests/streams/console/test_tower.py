@@ -67,6 +67,14 @@ def test_a_conflicting_clearance_is_sent_only_despite_the_conflict_that_was_show
     assert sent == ["land", "cross"]
 
 
+def test_a_landing_on_a_closed_runway_is_held_back(console, seconds):
+    assert call(console.url, "api/controls", {"action": "close", "subject": "27"}, ANA)[0] == 200
+    ordered = list(console.playback.unpaced([None]))[:-1]
+    console.write(sum([*ordered, *seconds[8:12]], Batch()))
+    status, answer = call(console.url, "api/clearances", LAND, ANA)
+    assert (status, answer["error"]) == (409, "Runway 09 is closed")
+
+
 @pytest.mark.parametrize(
     ("route", "body", "status", "words"),
     [

@@ -74,6 +74,11 @@ def test_a_conflicting_clearance_is_sent_only_when_forced(cluster, capsys):
         publisher.finish([])
         command("clear", "--site", DEMO_SITE, *flags(cluster), "--operator", "tower", *words)
 
+    command("control", "--site", DEMO_SITE, *flags(cluster), "close", "27")
+    with pytest.raises(InputError, match="was not sent"):
+        clear("aca123", "land", "09")
+    assert "Runway 09 is closed" in capsys.readouterr().err
+    command("control", "--site", DEMO_SITE, *flags(cluster), "open", "09")
     clear("aca123", "land", "09")
     with pytest.raises(InputError, match="it conflicts, and was not sent"):
         clear("abc123", "cross", "27")
