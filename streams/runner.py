@@ -75,7 +75,9 @@ def gathered(source: Iterable[Rows | Batch]) -> Iterator[Rows | Batch]:
     held = FEED.blank(0)
     for part in source:
         if isinstance(part, Batch):
-            yield from [held, part] if len(held) else [part]
+            if len(held):
+                yield held
+            yield part
             held = held[:0]
             continue
         held = join_rows([held, part])
