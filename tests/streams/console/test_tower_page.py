@@ -161,13 +161,14 @@ def test_a_controller_clears_is_warned_follows_advice_and_finds_it_all_in_review
 
     RunFolder(tmp_path).write(SITE, airport.simulation, provenance(SITE, []), feed=airport.fed)
     alarm = airport.raised("clearance_conflict")[0]
-    moment = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(alarm.time_us // 10**6))
+    advice = next(it for it in airport.made.records["Advice"] if it["advice_id"] == alarm.alarm_id)
+    moment = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(advice["time"] // 10**6))
     with served("review", tmp_path) as (_, url):
         page = Page(browser, url.replace("#", f"?time={moment}&track={alarm.track_ids[0]}#"))
         page.wait("#alarms .option", "1. ")
         page.wait("#flight-text", "by Ana")
         assert label(page, "OUT1")[1] == "A320/M R09 S16" and pixel(page, 1450, 95) == RED
-        page.click("#alarms .card.alarm b")
+        page.click("#alarms .card.information b")
         page.wait("#evidence", "OUT1 held these clearances: taxi via A A1 holding point A1")
         assert not any(map(page.text, ("#kinds", "#flight button", ".option button")))
         assert call(url, "api/clearances", {"clearance": "land"}, url.split("=")[-1])[0] in (404, 405)
