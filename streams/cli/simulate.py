@@ -47,12 +47,11 @@ def simulate(
     site_file = site_file or scenarios.DEMO_SITE
     site = load_site(site_file)
     scenario_file = scenario_file or scenarios.DEMO_SCENARIO
-    scenario = scenarios.load_scenario(scenario_file)
     if out:
-        inputs = () if kafka else (*site.sensors, *(output.PLANNING_FILES if scenario.flights else ()))
+        inputs = () if kafka else (*site.sensors, *output.PLANNING_FILES)
         tables = [out / f"{name}.csv" for name in ("truth", *inputs)]
         refuse_overwriting(tables, [*site_inputs(site_file, site), scenario_file])
-    simulation = scenarios.simulate(scenario, seed, site)
+    simulation = scenarios.simulate(scenarios.load_scenario(scenario_file), seed, site)
     paths, planning = {}, {}
     if kafka:
         _publish(simulation, kafka, prefix, live, site_file, out)

@@ -9,6 +9,7 @@ from schemas.codec.batch_records import batch_records
 from schemas.codec.wire import MAX_RECORD_BYTES, wire_codec
 from schemas.config.site import Site
 from schemas.errors import BadRecordError, ServiceError
+from schemas.records.catalog import Record
 from streams.kafka.cluster import TIMEOUT_S, Cluster
 from streams.kafka.messages import Item, Outgoing, letter_of, outgoing, send, to_batch
 from streams.kafka.publishing import feed_messages
@@ -20,6 +21,8 @@ REASONS = (
     *("unknown_site", "unknown_sensor", "wrong_topic", "wrong_partition", "future_arrival"),
     *("stage_failed", "oversized_output"),
 )
+_Place = tuple[str, int, int]
+"""A record's topic, partition and offset."""
 
 
 def within_bounds(
@@ -64,15 +67,27 @@ def feed_again(cluster: Cluster, reason: str) -> Counter[str]:
     )
     try:
         producer.init_transactions(TIMEOUT_S)
-        starts = {part.partition: part for part in consumer.committed(parts, TIMEOUT_S)}
-        for start in starts.values():
-            start.offset = start.offset if start.offset >= 0 else OFFSET_BEGINNING
-        reached = {}
+        done = {part.partition: part.offset for part in consumer.committed(parts, TIMEOUT_S)}
+        # Each stage that reads a record writes a letter for it, so the earlier letters are read too.
+        reached, fed, waiting = {}, set[_Place](), dict[_Place, Record]()
+        for message in read_partitions(cluster, [TopicPartition(topic, n, OFFSET_BEGINNING) for n in done]):
+            number, offset = message.partition() or 0, message.offset() or 0
+            reached[number] = offset + 1
+            if letter := _letter(message.value(), reason):
+                place = letter["topic"], letter["partition"], letter["offset"]
+                if offset < done[number]:
+                    fed.add(place)
+                elif letter["topic"].removeprefix(cluster.prefix) not in SOURCE_TOPICS:
+                    counts["made by a stage"] += 1  # its tick has gone by, and other readers have had it
+                else:
+                    waiting.setdefault(place, letter)
         producer.begin_transaction()
-        for message in read_partitions(cluster, list(starts.values())):
-            reached[message.partition() or 0] = (message.offset() or 0) + 1
-            if returning := _returning(message.value(), reason, cluster.prefix, counts):
-                send(producer, cluster, returning)
+        for letter in (letter for place, letter in waiting.items() if place not in fed):
+            is_whole = bool(letter["value"]) and len(letter["value"]) >= letter["size_bytes"]
+            counts["fed" if is_whole else "not kept whole"] += 1
+            if is_whole:
+                name = letter["topic"].removeprefix(cluster.prefix)
+                send(producer, cluster, Outgoing(name, letter["key"], letter["value"]))
         if offsets := [TopicPartition(topic, number, offset) for number, offset in reached.items()]:
             producer.send_offsets_to_transaction(offsets, consumer.consumer_group_metadata(), TIMEOUT_S)
         producer.commit_transaction(TIMEOUT_S)
@@ -83,19 +98,9 @@ def feed_again(cluster: Cluster, reason: str) -> Counter[str]:
     return counts
 
 
-def _returning(payload: bytes | None, reason: str, prefix: str, counts: Counter[str]) -> Outgoing | None:
+def _letter(payload: bytes | None, reason: str) -> Record | None:
     try:
         name, letter = wire_codec().decode(payload)
     except BadRecordError:
         return None
-    if name != "DeadLetter" or letter["reason"] != reason:
-        return None
-    topic = letter["topic"].removeprefix(prefix)
-    if topic not in SOURCE_TOPICS:  # its tick has gone by, and other readers have had it
-        counts["made by a stage"] += 1
-    elif not letter["value"] or len(letter["value"]) < letter["size_bytes"]:
-        counts["not kept whole"] += 1
-    else:
-        counts["fed"] += 1
-        return Outgoing(topic, letter["key"], letter["value"])
-    return None
+    return letter if name == "DeadLetter" and letter["reason"] == reason else None

@@ -49,6 +49,7 @@ def test_every_command_starts_from_a_wheel_and_the_demo_from_a_git_url(
 
 def start_every_command(airside, folder, cluster):
     (folder / "scenario.toml").write_text(SCENARIO)
+    (folder / "plans.csv").write_text("callsign,aircraft_type\nABC123,A320\n")
     kafka, files = shlex.join(map(str, flags(cluster))), "mlat=sim/mlat.csv adsb=sim/adsb.csv"
     both, ports = f"{kafka} --redis {cluster.redis_url}", [free_port() for _ in range(4)]
     ending = [
@@ -68,6 +69,8 @@ def start_every_command(airside, folder, cluster):
         f"topics create {kafka}",
         f"publish {SITE} {kafka} {files}",
         f"control {SITE} {kafka} low_visibility",
+        f"plans {SITE} {kafka} plans.csv",
+        f"clear {SITE} {kafka} ABC123 push_back",
         f"tail sensors.mlat --limit 1 {kafka}",
         f"export {SITE} --geojson tracks.geojson {kafka}",
         f"archive --out archive sensors.mlat {kafka}",

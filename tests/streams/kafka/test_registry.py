@@ -77,10 +77,8 @@ def test_confluents_clients_feed_and_read_the_workers_though_the_registry_goes_a
         publish(cluster, SITE, FEED[~is_radar])
         drain(cluster)
         assert [track["x_m"] for track in read("tracks")] == run_batches([FEED]).tracks["x_m"].tolist()
-        assert [letter["reason"] for letter in read("dead-letters")] == [
-            "unknown_schema",
-            "registry_unavailable",
-        ]
+        reasons = [letter["reason"] for letter in read("dead-letters")]
+        assert reasons == ["unknown_schema", *["registry_unavailable"] * 3]  # three stages read controls
         registry.fault = None
         monkeypatch.setenv("AIRSIDE_REGISTRY", registry.url)
         time.sleep(1)  # the registry is asked once a second while it fails
@@ -88,7 +86,8 @@ def test_confluents_clients_feed_and_read_the_workers_though_the_registry_goes_a
         assert said == ["Fed 1 records again\n", "Fed 0 records again\n"]
         drain(cluster)
     assert [message.value() for message in read_topic(cluster, "controls")] == [unseen] * 2
-    assert Counter(letter["stage"] for letter in read("dead-letters")) == {"associate": 1, "guard": 1}
+    stages = Counter(letter["stage"] for letter in read("dead-letters"))
+    assert stages == {"associate": 1, "guard": 1, "clear": 1, "guide": 1}
     assert wire_codec().registry is None
 
 
