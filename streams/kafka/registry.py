@@ -77,9 +77,10 @@ class HttpRegistry:
 
     def find(self, schema_id: int) -> Schema | None:
         """None if the registry says that it has no such Avro schema. Raises `RegistryError`."""
-        is_missing = time.monotonic() - self._missing_s.get(schema_id, -math.inf) < _MISSING_S
-        if schema_id not in self._schemas and not is_missing:
-            self._ask(schema_id)
+        with self._lock:  # stages that read one topic ask together, and must share the first one's answer
+            is_missing = time.monotonic() - self._missing_s.get(schema_id, -math.inf) < _MISSING_S
+            if schema_id not in self._schemas and not is_missing:
+                self._ask(schema_id)
         return self._schemas.get(schema_id)
 
     def _ask(self, schema_id: int) -> None:
