@@ -9,7 +9,7 @@ from processors.core.kernel import step
 from processors.core.rows import Rules
 from processors.fusion.imm.history import MAIN, REFERENCE, SETTLED, Filters, retract
 from processors.fusion.imm.models import estimate
-from processors.fusion.integrity.sensor_tests import Channel, Standing, is_trusted
+from processors.fusion.integrity.channels import Channel, Standing, is_trusted
 from processors.fusion.store import FusedTarget
 from schemas.records.rows import Rows
 from schemas.records.times import NEVER_US, US_PER_S

@@ -12,9 +12,9 @@ from processors.fusion.imm.history import MAIN, Filters, settle
 from processors.fusion.imm.models import estimate
 from processors.fusion.imm.recovery import unexplained_m
 from processors.fusion.integrity.alarms import announce, standing_to_tell
+from processors.fusion.integrity.channels import Standing, is_set_aside
 from processors.fusion.integrity.difference import forget_errors
 from processors.fusion.integrity.self_checks import check_claim
-from processors.fusion.integrity.sensor_tests import Standing, is_set_aside
 from processors.fusion.integrity.verdicts import leave_unverified
 from processors.fusion.last_resort import LISTED_US, disown, note_doubt, track_doubt_m
 from processors.fusion.measurement import follow_nose

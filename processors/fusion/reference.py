@@ -7,7 +7,7 @@ from processors.core.kernel import step
 from processors.core.rows import Rules
 from processors.fusion.imm.history import REFERENCE, Filters, retract
 from processors.fusion.imm.models import estimate
-from processors.fusion.integrity.sensor_tests import Channel, Standing, is_set_aside
+from processors.fusion.integrity.channels import Channel, Standing, is_set_aside
 from processors.fusion.integrity.verdicts import judge, leave_disputed, uphold
 from processors.fusion.lag import learn_lag
 from processors.fusion.last_resort import LISTED_US, scans_s, track_doubt_m

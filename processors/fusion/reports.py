@@ -5,7 +5,7 @@ from processors.core.rows import Rules
 from processors.core.sets import contains
 from processors.fusion.coasting import note_stated
 from processors.fusion.imm.history import MAIN, MAX_HISTORY, REFERENCE, Filters, insert, settle
-from processors.fusion.integrity.sensor_tests import is_set_aside, note_jump
+from processors.fusion.integrity.channels import is_set_aside, note_jump
 from processors.fusion.last_resort import choose_last_resort
 from processors.fusion.measurement import measure
 from processors.fusion.store import FusedTarget, Model

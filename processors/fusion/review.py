@@ -7,14 +7,9 @@ from processors.core.rows import Rules
 from processors.core.sets import contains, only
 from processors.fusion.imm.history import MAIN, Filters, retract
 from processors.fusion.imm.models import estimate
+from processors.fusion.integrity.channels import Standing
 from processors.fusion.integrity.difference import predict_errors
-from processors.fusion.integrity.sensor_tests import (
-    Standing,
-    learn_errors,
-    test_copies,
-    test_set_aside,
-    test_trusted,
-)
+from processors.fusion.integrity.sensor_tests import learn_errors, test_copies, test_set_aside, test_trusted
 from processors.fusion.last_resort import choose_last_resort, take_back
 from processors.fusion.store import FusedTarget, Model, TrailPoint
 from schemas.records.rows import Rows

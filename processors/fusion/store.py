@@ -10,9 +10,9 @@ from processors.fusion.coasting import Baseline
 from processors.fusion.imm.history import COPIES, SAVEPOINT, History, savepoint_count
 from processors.fusion.imm.models import Scratch
 from processors.fusion.imm.state import Measurement, moments_shape
+from processors.fusion.integrity.channels import CHANNEL
 from processors.fusion.integrity.difference import Comparison, errors_shape
 from processors.fusion.integrity.self_checks import Claims
-from processors.fusion.integrity.sensor_tests import CHANNEL
 from processors.fusion.jitter import Jitter
 from processors.fusion.lag import Lag
 from schemas.config.site import MAX_SENSORS

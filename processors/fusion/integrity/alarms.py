@@ -6,7 +6,7 @@ from typing import TypedDict
 from processors.association.sensors import SensorRow
 from processors.core.kernel import step
 from processors.core.rows import dtype_of
-from processors.fusion.integrity.sensor_tests import Channel, Standing, is_explained
+from processors.fusion.integrity.channels import Channel, Standing, is_explained
 from schemas.config.sensor_kinds import Senses
 from schemas.records.rows import ABSENT, Rows, unpack_callsign
 from schemas.records.surveillance import Alarm, AlarmState, TrackState

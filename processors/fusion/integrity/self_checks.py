@@ -5,7 +5,7 @@ from typing import TypedDict
 
 from processors.core.kernel import step
 from processors.core.rows import Rules, dtype_of
-from processors.fusion.integrity.sensor_tests import Channel, Standing
+from processors.fusion.integrity.channels import Channel, Standing
 from schemas.records.surveillance import Reason, TargetClass, Validity
 from schemas.records.times import US_PER_S
 from schemas.records.typed import PlotRow, VerdictRow

@@ -10,17 +10,16 @@ so hard braking cannot fail one.
 """
 
 import math
-from enum import IntEnum
-from typing import TypedDict
 
 import numpy as np
 from scipy.special import chdtri
 
 from processors.association.sensors import ADSB_CHANNEL
 from processors.core.kernel import Floats, step
-from processors.core.rows import Rules, dtype_of
+from processors.core.rows import Rules
 from processors.core.sets import contains, only
 from processors.fusion.imm.state import Measurement
+from processors.fusion.integrity.channels import Channel, Standing, has_jumped, note_dissent
 from processors.fusion.integrity.difference import (
     Comparison,
     compare,
@@ -34,71 +33,6 @@ from schemas.records.sensor_tests import SensorTest
 from schemas.records.times import NEVER_US, US_PER_S
 
 
-class Standing(IntEnum):
-    """Every standing but the first keeps a channel out of the filters. The last three are of self-checks."""
-
-    TRUSTED = 0
-    DISPUTED = 1
-    EXCLUDED = 2
-    COPIED = 3
-    INVALID = 4
-    FROZEN = 5
-    JUMPED = 6
-    IMPOSSIBLE_SPEED = 7
-
-
-class Channel(TypedDict):
-    """
-    is_new       `latest` has not been tested yet
-    last_resort  used in spite of its standing, since nothing else sees the target
-    suspended    named by its last test, and not fused until it passes one; that raises no alarm
-    passed_us    the time of its last report that passed
-    jumped_us    when it broke with the reference, which holds its own past
-    strikes      in halves: a test that only suspends counts one, a failed test two, a pass minus one
-    distance_m   from the other sensors, when it last failed
-    gives_way    it is in doubt before any test of this target: by `doubt_m`, or as `is_unsettled`
-    followed_m   its `doubt_m` while it was last the last resort
-    unbroken_us  since when it has been heard without a gap
-    dissent_us   since when it has failed to agree with the others; `is_far` if it now fails clearly
-    gross_tests  rises with each test that finds it grossly off, and else falls
-    announced    the standing that its alarm last told of
-    """
-
-    latest: Measurement
-    sensor: int
-    is_new: bool
-    standing: int
-    last_resort: bool
-    suspended: bool
-    passed_us: int
-    jumped_us: int
-    strikes: int
-    invalid_in_a_row: int
-    agrees_since_us: int
-    distance_m: float
-    share: float
-    gives_way: bool
-    is_unsettled: bool
-    doubt_m: float
-    followed_m: float
-    sigma_m: float
-    first_us: int
-    heard_us: int
-    unbroken_us: int
-    dissent_us: int
-    is_far: bool
-    gross_tests: int
-    announced: int
-    announced_last_resort: bool
-    announced_us: int
-    announced_sensor: int
-
-
-CHANNEL = dtype_of(Channel)
-_EXPLAINED_SIGMAS = 5.0
-_GROSS_M, _MOST_TESTS = 28.0, 5
-
-
 def chi2_limits(settings: SensorTests, channels: int) -> tuple[Floats, dict[str, float]]:
     """The limit of eta over both axes, by number of sensors; and the limits of the other tests."""
     freedoms = 2 * np.maximum(np.arange(channels + 1) - 1, 1)
@@ -109,56 +43,6 @@ def chi2_limits(settings: SensorTests, channels: int) -> tuple[Floats, dict[str,
         "copy_chi2": settings.copy_noise_share
         * chdtri(2 * settings.copy_tests, 1 - settings.false_alarm_probability),
     }
-
-
-@step
-def is_trusted(channel: Channel) -> bool:
-    return bool(channel["standing"] == Standing.TRUSTED and not channel["gives_way"])
-
-
-@step
-def is_set_aside(channel: Channel) -> bool:
-    return bool(channel["suspended"] or not (is_trusted(channel) or channel["last_resort"]))
-
-
-@step
-def is_explained(channel: Channel, channels: Rows) -> bool:
-    """Whether a fault of a whole sensor, which has its own alarm, accounts for a channel's distance."""
-    for other in channels:
-        is_its_own = other["sensor"] == channel["sensor"]
-        is_in_doubt = (other["gives_way"] and not other["is_unsettled"]) or other["doubt_m"] > 0
-        # A sensor that is only set aside is no cause for the others to differ.
-        is_cause = is_in_doubt and (is_its_own or not other["gives_way"])
-        if is_cause and channel["distance_m"] <= _EXPLAINED_SIGMAS * (other["doubt_m"] + other["sigma_m"]):
-            return True
-    return False
-
-
-@step
-def _note_dissent(channel: Channel, dissents: bool, is_far: bool) -> None:
-    """One chance agreement does not end a dissent that is gross."""
-    channel["is_far"] = is_far
-    is_gross = dissents and channel["distance_m"] >= _GROSS_M
-    channel["gross_tests"] = min(
-        channel["gross_tests"] + (1 if is_gross else -1 if dissents else -3), _MOST_TESTS
-    )
-    if dissents:
-        channel["dissent_us"] = channel["dissent_us"] or channel["latest"]["time_us"]
-    elif channel["gross_tests"] < 0:
-        channel["dissent_us"] = 0
-    channel["gross_tests"] = max(channel["gross_tests"], 0)
-
-
-@step
-def note_jump(channel: Channel, time_us: int, rules: Rules) -> None:
-    """One grace must not follow another, or a faulty sensor could keep ADS-B from ever being doubted."""
-    if time_us - channel["jumped_us"] > 2 * rules["jump_grace_s"] * US_PER_S:
-        channel["jumped_us"] = time_us
-
-
-@step
-def _has_jumped(channel: Channel, rules: Rules) -> bool:
-    return bool(channel["latest"]["time_us"] - channel["jumped_us"] < rules["jump_grace_s"] * US_PER_S)
 
 
 @step
@@ -208,7 +92,7 @@ def _suspect(
             and not channels[at]["share"] < largest * (1 - 1e-6) - rules["naming_margin_chi2"]
         ):
             candidates += 1
-            rank = 2 if _has_jumped(channels[at], rules) else int(at == ADSB_CHANNEL)
+            rank = 2 if has_jumped(channels[at], rules) else int(at == ADSB_CHANNEL)
             suspicion = rank, _distance_m(reports[at], x_m, y_m)
             if suspicion > worst:
                 suspect = at
@@ -312,8 +196,8 @@ def test_trusted(
             _measure_distance(channels, reports, at, used & ~only(at), stationary, work)
         used &= ~only(at)
         channel = channels[at]
-        _note_dissent(channel, True, has_failed)
-        if not is_named and _has_jumped(channel, rules):
+        note_dissent(channel, True, has_failed)
+        if not is_named and has_jumped(channel, rules):
             channel["suspended"] = True  # on such weak grounds it earns no strike
             continue
         channel["strikes"] += 1 + has_failed
@@ -325,7 +209,7 @@ def test_trusted(
             forget_errors(errors, only(at))
     for at in range(len(channels)):
         if contains(used, at):
-            _note_dissent(channels[at], False, False)
+            note_dissent(channels[at], False, False)
             channels[at]["suspended"] = False
             channels[at]["passed_us"] = channels[at]["latest"]["time_us"]
             channels[at]["strikes"] = max(channels[at]["strikes"] - (count_bits(used) > 1), 0)
@@ -360,7 +244,7 @@ def test_set_aside(
     _note(tested[at], SensorTest.READMISSION, channel["sensor"], channel["share"], rules["readmit_chi2"])
     _measure_distance(channels, reports, at, trusted, stationary, work)
     disagrees = channel["share"] > rules["readmit_chi2"] and channel["distance_m"] >= rules["harmless_m"]
-    _note_dissent(channel, disagrees, disagrees and channel["share"] > rules["suspend_chi2"])
+    note_dissent(channel, disagrees, disagrees and channel["share"] > rules["suspend_chi2"])
     is_outvoted = channel["is_far"] and count_bits(trusted) > 1
     if is_outvoted and channel["standing"] == Standing.DISPUTED and not channel["announced"]:
         channel["standing"] = Standing.EXCLUDED.value
