@@ -78,3 +78,13 @@ def tally_outcomes(sensor_names: Sequence[str], sensors: Rows, outcomes: Rows) -
         sensor, outcome = divmod(code, len(Outcome))
         tally[sensor_names[sensor], Outcome(outcome).name.lower()] = int(counts[code])
     return tally
+
+
+def outer_arrivals_us(batch: Batch) -> list[int]:
+    """Of the first and the last of each kind. Controls have none."""
+    ends = [record for records in batch.by_name.values() for record in records[:1] + records[-1:]]
+    feed_us = batch.feed["arrival_time_us"]
+    return [
+        *map(int, (*feed_us[:1], *feed_us[-1:])),
+        *(it["arrival_time"] for it in ends if "arrival_time" in it),
+    ]

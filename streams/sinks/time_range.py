@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from schemas.config.site import Site
-from schemas.records.batch import Batch, as_batch, tally_outcomes
+from schemas.records.batch import Batch, as_batch, outer_arrivals_us, tally_outcomes
 from schemas.records.catalog import Record
 from schemas.records.rows import Rows
 from schemas.records.surveillance import Alarm, AlarmState, TrackState
@@ -31,19 +31,14 @@ def rows_within(rows: Rows, span: Span, key: str = "time_us") -> Rows:
     return rows.compress((rows[key] >= span.start_us) & (rows[key] < span.end_us))
 
 
-def _arrivals_us(batch: Batch) -> list[int]:
-    """Of the first and the last of each kind. Controls have none."""
-    ends = [record for records in batch.by_name.values() for record in records[:1] + records[-1:]]
-    feed_us = batch.feed["arrival_time_us"]
-    return [*feed_us[:1], *feed_us[-1:], *(it["arrival_time"] for it in ends if "arrival_time" in it)]
-
-
 def input_for(span: Span, source: Iterable[Rows | Batch], lookahead_us: int = 0) -> Iterator[Batch]:
     """The source as far as the range needs it. No batch lies across either of its ends."""
     for rest in map(as_batch, source):
-        is_last = max(_arrivals_us(rest), default=span.start_us) >= span.end_us + lookahead_us + CLOSING_US
+        is_last = (
+            max(outer_arrivals_us(rest), default=span.start_us) >= span.end_us + lookahead_us + CLOSING_US
+        )
         for edge_us in (span.start_us, span.end_us):
-            if (times_us := _arrivals_us(rest)) and min(times_us) < edge_us <= max(times_us):
+            if (times_us := outer_arrivals_us(rest)) and min(times_us) < edge_us <= max(times_us):
                 before, rest = split_batch(rest, edge_us - 1)
                 yield before
         yield rest
@@ -78,7 +73,8 @@ class TimeRange:
                     records[name] = again + records.get(name, [])
         counted = rows_within(reports, span, "arrival_time_us")
         tally = tally_outcomes(self._names, counted["sensor"], counted["outcome"])
-        if span.holds(min(_arrivals_us(batch), default=span.end_us)):  # telemetry, which has no such rows
+        # For telemetry, which has no such rows.
+        if span.holds(min(outer_arrivals_us(batch), default=span.end_us)):
             tally += batch.tally - tally_outcomes(self._names, reports["sensor"], reports["outcome"])
         return Batch.of(
             records,

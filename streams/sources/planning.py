@@ -9,7 +9,7 @@ from operator import itemgetter
 from pathlib import Path
 
 from schemas.config.site import Site
-from schemas.records.batch import Batch, as_batch
+from schemas.records.batch import Batch, as_batch, outer_arrivals_us
 from schemas.records.catalog import Record
 from schemas.records.rows import Rows
 from streams.formats.archive.files import partitions_of
@@ -61,7 +61,7 @@ class WithPlanning:
         firsts, first_us = [], None
         for part in () if self.is_live else self._parts:
             firsts.append(part)
-            if (first_us := min(_arrivals_us(part), default=None)) is not None:
+            if (first_us := min(outer_arrivals_us(as_batch(part)), default=None)) is not None:
                 break
         self._parts = chain(firsts, self._parts)
         if first_us is None and day:
@@ -73,7 +73,7 @@ class WithPlanning:
         if self.records:
             yield Batch.of({name: sorted(own, key=itemgetter("time")) for name, own in self.records.items()})
         for part in self._parts:
-            last_us = max(_arrivals_us(part), default=last_us)
+            last_us = max(outer_arrivals_us(as_batch(part)), default=last_us)
             yield part
         if self._start_us is not None and last_us is not None and not self.is_live:
             self.notes += self._misdated(self._start_us, last_us)
@@ -94,16 +94,6 @@ class WithPlanning:
     @property
     def ledgers(self) -> Sequence[tuple[str, Ledger]]:
         return self._source.ledgers
-
-
-def _arrivals_us(part: Rows | Batch) -> list[int]:
-    batch = as_batch(part)
-    ends = [record for records in batch.by_name.values() for record in records[:1] + records[-1:]]
-    feed_us = batch.feed["arrival_time_us"]
-    return [
-        *map(int, (*feed_us[:1], *feed_us[-1:])),
-        *(it["arrival_time"] for it in ends if "arrival_time" in it),
-    ]
 
 
 def archived_planning(archive: Path, site: str) -> dict[str, list[Record]]:
